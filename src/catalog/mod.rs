@@ -1,0 +1,1 @@
+//! Loads facts from Postgres and checks that they still hold.

@@ -1,0 +1,1 @@
+//! Per statement shape: which form to send.

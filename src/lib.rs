@@ -1,0 +1,31 @@
+//! A PostgreSQL proxy that pools connections and rewrites slow ORM SQL.
+//!
+//! The product is the `pghoist` binary, and [`run`] is the whole public API.
+
+mod admin;
+mod auth;
+mod catalog;
+mod cli;
+mod config;
+mod governor;
+mod pool;
+mod rewrite;
+mod server;
+mod session;
+mod sql;
+mod telemetry;
+mod tls;
+mod wire;
+
+pub use cli::run;
+
+/// What this repository's tests, benchmarks and fuzz targets reach for. Not a stable API.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+#[allow(unused_imports)]
+pub mod internals {
+    macro_rules! open {
+        ($($name:ident)*) => {$(pub mod $name { pub use crate::$name::*; })*};
+    }
+    open!(catalog config governor pool rewrite sql wire);
+}

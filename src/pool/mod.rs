@@ -1,0 +1,1 @@
+//! Backends: connect, lend, reset, cancel, retire.

@@ -1,0 +1,1 @@
+//! Pure: a statement and facts in, equivalent forms out.

@@ -1,0 +1,1 @@
+//! Pure: scan, shape, parse, print.
