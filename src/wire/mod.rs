@@ -1,1 +1,15 @@
-//! Protocol frames.
+//! Protocol frames, and the buffered connections that carry them.
+//!
+//! Frames are handled as raw bytes, because a client's text need not be UTF-8.
+
+pub mod backend;
+mod fault;
+mod frame;
+pub mod frontend;
+mod link;
+mod stream;
+
+pub use fault::{Fault, SqlState};
+pub use frame::{BadLength, Frame, HEADER_LEN, Header, Reader, put_frame, put_message};
+pub use link::Link;
+pub use stream::Stream;
