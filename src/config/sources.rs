@@ -1,0 +1,223 @@
+//! Layers flags over variables over the file.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use config::{Source, Value, ValueKind};
+
+use super::choice::closest;
+use super::keys::{ALTERNATIVES, KEYS, Key, conflicts};
+use super::text::read_text;
+use super::values::{Given, parse_toml};
+use super::{Config, Upstream};
+
+const FILE_VARIABLE: &str = "PGHOIST_CONFIG";
+
+/// Everything that is wrong with the settings, one problem a line. It never holds a secret.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .problems.join("\n"))]
+pub struct ConfigError {
+    pub problems: Vec<String>,
+}
+
+/// Where settings come from. It has no `Debug`, as any of them may be a secret.
+#[derive(Clone, Default)]
+pub struct Sources {
+    flags: BTreeMap<&'static str, String>,
+    variables: BTreeMap<String, OsString>,
+    file: Option<PathBuf>,
+    rules: Vec<&'static str>,
+}
+
+impl Sources {
+    /// No settings yet. `rules` names the rewrite rules that settings may refer to.
+    pub fn new(rules: impl IntoIterator<Item = &'static str>) -> Self {
+        Self { rules: rules.into_iter().collect(), ..Self::default() }
+    }
+
+    /// Keeps the `PGHOIST_*` variables. An empty one counts as unset, as templates often leave them so.
+    pub fn with_variables(mut self, variables: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
+        self.variables = variables
+            .into_iter()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value)))
+            .filter(|(name, value)| name.starts_with("PGHOIST_") && !value.is_empty())
+            .collect();
+        self
+    }
+
+    pub fn with_flag(mut self, key: &'static str, value: impl Into<String>) -> Self {
+        self.flags.insert(key, value.into());
+        self
+    }
+
+    pub fn with_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.file = Some(path.into());
+        self
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref().or_else(|| self.variables.get(FILE_VARIABLE).map(Path::new))
+    }
+
+    /// Reads the file, and the files that settings name, afresh.
+    pub fn load(&self) -> Result<Config, ConfigError> {
+        let (values, mut problems) =
+            self.values().map_err(|problem| ConfigError { problems: vec![problem] })?;
+        if !values.contains_key("upstream") && problems.is_empty() {
+            problems.push(
+                "upstream is not set. Pass --upstream postgres://USER:PASSWORD@HOST:5432/DATABASE, \
+                 set PGHOIST_UPSTREAM, or name a file with --config."
+                    .into(),
+            );
+        }
+        let mut config = Config::new(Upstream::default());
+        problems.extend(KEYS.iter().filter_map(|key| self.apply(key, &values, &mut config).err()));
+        for [one, other] in ALTERNATIVES.iter().filter(|pair| pair.iter().all(|key| values.contains_key(key)))
+        {
+            problems.push(format!("{} and {} are both set. Keep one.", self.label(one), self.label(other)));
+        }
+        if problems.is_empty() {
+            problems.extend(
+                conflicts(&config).into_iter().map(|(key, why)| format!("{}: {why}", self.label(key))),
+            );
+        }
+        if problems.is_empty() { Ok(config) } else { Err(ConfigError { problems }) }
+    }
+
+    /// `admin_listen` alone, for a health check that does not see the server's flags.
+    pub fn load_admin_listen(&self) -> Result<SocketAddr, String> {
+        let (values, _) = self.values()?;
+        let mut config = Config::new(Upstream::default());
+        KEYS.iter()
+            .filter(|key| key.name == "admin_listen")
+            .try_for_each(|key| self.apply(key, &values, &mut config))?;
+        Ok(config.admin_listen)
+    }
+
+    /// Variables with the prefix that are no setting, no slip for one, and not known to be someone else's.
+    pub fn ignored_variables(&self) -> impl Iterator<Item = &str> {
+        self.unknown_variables().filter(|(_, meant)| meant.is_none()).map(|(name, _)| name)
+    }
+
+    fn apply(&self, key: &Key, values: &BTreeMap<&str, Value>, config: &mut Config) -> Result<(), String> {
+        let Some(value) = values.get(key.name) else { return Ok(()) };
+        let from_file = !self.flags.contains_key(key.name) && !self.variables.contains_key(&key.variable());
+        let folder = self.file().and_then(Path::parent).filter(|_| from_file).unwrap_or(Path::new(""));
+        let given = Given { value: value.clone(), folder, rules: &self.rules };
+        (key.apply)(config, &given).map_err(|why| format!("{}: {why}", self.label(key.name)))
+    }
+
+    /// The key as the user wrote it, and where.
+    fn label(&self, name: &str) -> String {
+        if self.flags.contains_key(name) {
+            return format!("--{}", name.replace(['_', '.'], "-"));
+        }
+        let variable = KEYS.iter().find(|key| key.name == name).map(Key::variable);
+        match (variable.filter(|it| self.variables.contains_key(it)), self.file()) {
+            (Some(variable), _) => variable,
+            (None, Some(file)) => format!("{name} in {}", file.display()),
+            (None, None) => name.into(),
+        }
+    }
+
+    /// The winning value of each key that is set, and the names that are no key.
+    fn values(&self) -> Result<(BTreeMap<&'static str, Value>, Vec<String>), String> {
+        let mut problems: Vec<String> = self
+            .unknown_variables()
+            .filter_map(|(name, meant)| Some(format!("{name} is not a setting. Did you mean `{}`?", meant?)))
+            .collect();
+        let mut layers = config::Config::builder();
+        if let Some(path) = self.file() {
+            let table = parse_toml(&read_text(path)?).map_err(|why| format!("{}: {why}", path.display()))?;
+            for (name, value) in leaves("", table) {
+                if KEYS.iter().any(|key| key.name == name) {
+                    layers = layers.set_default(name, value).map_err(|error| error.to_string())?;
+                } else {
+                    problems.push(format!(
+                        "{} in {} {}",
+                        name.escape_debug(),
+                        path.display(),
+                        unknown_key(&name)
+                    ));
+                }
+            }
+        }
+        for key in KEYS {
+            let variable = self.variables.get(&key.variable()).map(|value| {
+                value.to_str().map(str::to_owned).ok_or_else(|| format!("{} is not UTF-8.", key.variable()))
+            });
+            let text = self.flags.get(key.name).cloned().map(Ok).or(variable).transpose()?;
+            layers = layers.set_override_option(key.name, text).map_err(|error| error.to_string())?;
+        }
+        let merged = layers.build().and_then(|merged| merged.collect()).map_err(|error| error.to_string())?;
+        let mut merged = leaves("", merged);
+        Ok((KEYS.iter().filter_map(|key| Some((key.name, merged.remove(key.name)?))).collect(), problems))
+    }
+
+    /// Each variable that is no setting, with the one that it is probably a slip for.
+    fn unknown_variables(&self) -> impl Iterator<Item = (&str, Option<String>)> {
+        let known: Vec<String> = KEYS.iter().map(Key::variable).chain([FILE_VARIABLE.into()]).collect();
+        self.variables.keys().filter_map(move |name| {
+            if known.contains(name) || belongs_to_others(name) {
+                return None;
+            }
+            let tail = |name| str::trim_start_matches(name, "PGHOIST_");
+            let meant = closest(tail(name), known.iter().map(|it| tail(it)));
+            Some((name.as_str(), meant.map(|meant| format!("PGHOIST_{meant}"))))
+        })
+    }
+}
+
+/// Kubernetes describes a Service named `pghoist` in such variables, and the test suite has its own.
+fn belongs_to_others(variable: &str) -> bool {
+    variable.starts_with("PGHOIST_TEST_")
+        || variable.split('_').any(|word| matches!(word, "PORT" | "SERVICE"))
+}
+
+/// Flattens sections into dotted names, stopping at keys whose value is itself a table.
+fn leaves(prefix: &str, table: config::Map<String, Value>) -> BTreeMap<String, Value> {
+    let mut found = BTreeMap::new();
+    for (name, value) in table {
+        let name = format!("{prefix}{name}");
+        let is_key = KEYS.iter().any(|key| key.name == name);
+        match value.kind {
+            ValueKind::Table(inner) if !is_key && (!inner.is_empty() || is_section(&name)) => {
+                found.extend(leaves(&format!("{name}."), inner));
+            }
+            _ => drop(found.insert(name, value)),
+        }
+    }
+    found
+}
+
+fn is_section(name: &str) -> bool {
+    KEYS.iter().any(|key| key.name.split_once('.').is_some_and(|(section, _)| section == name))
+}
+
+/// Says what is wrong with a name that is no key, and where the key that was meant stands.
+fn unknown_key(name: &str) -> String {
+    if is_section(name) {
+        return format!("is a section. Write [{name}] on a line of its own, with its keys below.");
+    }
+    fn last(name: &str) -> &str {
+        name.rsplit('.').next().unwrap_or(name)
+    }
+    let names = || KEYS.iter().map(|key| key.name);
+    let in_another_section = || {
+        let word = closest(last(name), names().map(last))?;
+        names().find(|key| last(key) == word)
+    };
+    let shortened = || names().find(|key| name.len() > 3 && key.contains(name));
+    match closest(name, names()).or_else(in_another_section).or_else(shortened) {
+        Some(meant) => match meant.split_once('.') {
+            Some((section, key)) => format!("is not a setting. Did you mean `{key}` under [{section}]?"),
+            None if name.contains('.') => {
+                format!("is not a setting. Did you mean `{meant}`, above the first section?")
+            }
+            None => format!("is not a setting. Did you mean `{meant}`?"),
+        },
+        None => "is not a setting. Remove it; `pghoist config` prints every key.".into(),
+    }
+}
