@@ -1,1 +1,3 @@
 //! Backends: connect, lend, reset, cancel, retire.
+
+pub mod dial;

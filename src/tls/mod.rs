@@ -1,1 +1,36 @@
-//! TLS on both sides.
+//! TLS through rustls: [`Acceptor`] towards clients, [`Connector`] towards Postgres.
+
+mod acceptor;
+mod certificate;
+mod connector;
+mod files;
+mod trust;
+
+pub use acceptor::Acceptor;
+pub use certificate::end_point_hash;
+pub use connector::Connector;
+
+/// The ALPN name of the protocol. Direct negotiation requires it, so that a connection meant for
+/// another service cannot be mistaken for one to Postgres.
+const ALPN: &[u8] = b"postgresql";
+
+/// Certificates or keys that cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("{setting}: {problem}")]
+pub struct TlsError {
+    setting: &'static str,
+    problem: String,
+}
+
+impl TlsError {
+    fn new(setting: &'static str, problem: impl ToString) -> Self {
+        Self { setting, problem: problem.to_string() }
+    }
+}
+
+fn require_alpn(negotiated: Option<&[u8]>) -> std::io::Result<()> {
+    if negotiated == Some(ALPN) {
+        return Ok(());
+    }
+    Err(std::io::Error::other("direct TLS needs the ALPN protocol \"postgresql\""))
+}
