@@ -27,5 +27,5 @@ pub mod internals {
     macro_rules! open {
         ($($name:ident)*) => {$(pub mod $name { pub use crate::$name::*; })*};
     }
-    open!(catalog config governor pool rewrite sql wire);
+    open!(auth catalog config governor pool rewrite session sql wire);
 }

@@ -1,3 +1,25 @@
 //! Backends: connect, lend, reset, cancel, retire.
 
+mod aside;
+mod backend;
+mod cancel;
 pub mod dial;
+mod lease;
+mod ledger;
+mod lending;
+mod metrics;
+mod prepared;
+mod registry;
+mod settings;
+
+pub use aside::{Answer, Aside, AsideError, Ask, Description, connection_lost};
+pub use backend::{Backend, Phase};
+pub use cancel::CancelTarget;
+pub use lease::Lease;
+pub use lending::Pool;
+pub use metrics::CloseReason;
+pub use prepared::{NAME_PREFIX, Name, Prepared, Signature, StatementKey};
+pub use registry::{PoolSnapshot, Pools};
+pub use settings::{ROLE, SESSION_AUTHORIZATION, Settings};
+
+pub use crate::wire::frontend::Param;

@@ -1,0 +1,142 @@
+//! One connection to Postgres, and what is known of its state.
+
+use std::sync::Arc;
+use std::task::{Context, Waker};
+use std::time::{Duration, Instant};
+
+use pgwire::messages::terminate::Terminate;
+use tokio::io::AsyncWriteExt;
+
+use super::cancel::CancelTarget;
+use super::dial::Dialed;
+use super::metrics::CloseReason;
+use super::prepared::Prepared;
+use super::{Aside, AsideError, Ask, Param, Settings};
+use crate::wire::backend::{Status, parse_parameter_status};
+use crate::wire::{Link, SqlState};
+
+/// How long a backend that is closing keeps its place in the pool.
+const CLOSE_GRACE: Duration = Duration::from_secs(2);
+
+const INSUFFICIENT_PRIVILEGE: SqlState = SqlState(*b"42501");
+
+/// Where the conversation with a backend stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    /// ReadyForQuery was the last word.
+    Ready,
+    /// Nothing is owed, but a Sync would commit whatever was done since the last one.
+    Unsynced,
+    /// Replies are owed.
+    Busy,
+}
+
+pub struct Backend {
+    pub link: Link,
+    pub phase: Phase,
+    pub status: Status,
+    /// What it has reported with ParameterStatus.
+    pub parameters: Arc<Settings>,
+    /// What has been set on top of the server's defaults.
+    pub settings: Arc<Settings>,
+    pub prepared: Prepared,
+    pub cancel: Arc<CancelTarget>,
+    /// Why it must not be lent again.
+    pub doomed: Option<CloseReason>,
+    pub(super) generation: u64,
+    pub(super) born: Instant,
+    pub(super) idle_since: Instant,
+}
+
+impl Backend {
+    pub fn new(dialed: Dialed) -> Self {
+        let now = Instant::now();
+        Self {
+            link: dialed.link,
+            phase: Phase::Ready,
+            status: Status::Idle,
+            parameters: Arc::new(dialed.parameters.into_iter().collect()),
+            settings: Arc::default(),
+            prepared: Prepared::default(),
+            cancel: CancelTarget::new(dialed.cancel),
+            doomed: None,
+            generation: 0,
+            born: now,
+            idle_since: now,
+        }
+    }
+
+    /// Begins a side conversation. Nothing may be owed, and no unsynced work may be outside a block.
+    pub fn aside(&mut self) -> Aside<'_> {
+        Aside::new(self)
+    }
+
+    /// Takes note of a ParameterStatus.
+    pub fn report(&mut self, body: &[u8]) {
+        let Some((name, value)) = parse_parameter_status(body) else { return };
+        // A promoted standby may no longer be the host that `target_session_attrs` asks for.
+        if name == b"in_hot_standby" {
+            self.doomed = Some(CloseReason::Outdated);
+        }
+        self.parameters = Arc::new(self.parameters.with(name, value));
+    }
+
+    pub fn has_settings(&self, wanted: &Arc<Settings>) -> bool {
+        Arc::ptr_eq(&self.settings, wanted) || self.settings == *wanted
+    }
+
+    /// Changes the settings that differ from `wanted`: all of them, or on an error none.
+    pub async fn apply_settings(&mut self, wanted: &Arc<Settings>) -> Result<(), AsideError> {
+        match self.take_steps(wanted, false).await {
+            Err(AsideError::Refused(fault)) if fault.code() == INSUFFICIENT_PRIVILEGE => {
+                self.take_steps(wanted, true).await
+            }
+            other => other,
+        }?;
+        self.settings = wanted.clone();
+        Ok(())
+    }
+
+    async fn take_steps(&mut self, wanted: &Settings, identity_first: bool) -> Result<(), AsideError> {
+        let steps = self.settings.steps_to(wanted, identity_first).into_iter();
+        let steps: Vec<_> =
+            steps.map(|(name, value)| [Param::text(name), Param { binary: false, value }]).collect();
+        let sql = "SELECT pg_catalog.set_config($1, $2, false)";
+        let asks: Vec<_> = steps.iter().map(|params| Ask::Cached { sql, params }).collect();
+        self.aside().ask_last(&asks).await.map(drop)
+    }
+
+    /// Drops all session state.
+    pub async fn reset(&mut self) -> Result<(), AsideError> {
+        self.aside().execute("DISCARD ALL").await?;
+        self.settings = Arc::default();
+        self.prepared.clear();
+        Ok(())
+    }
+
+    /// An idle backend has nothing to say unless it is going away.
+    pub(super) fn is_silent(&mut self) -> bool {
+        self.link.inbound.is_empty()
+            && self.link.poll_fill(&mut Context::from_waker(Waker::noop())).is_pending()
+    }
+
+    /// Returns once the server has let go, so that it never sees more connections than the pool's size.
+    pub(super) async fn close(mut self: Box<Self>) {
+        if self.phase == Phase::Busy {
+            // Postgres would otherwise notice only when the statement ends.
+            self.cancel.clone().cancel().await;
+        } else {
+            self.link.send(&Terminate::new());
+        }
+        let goodbye = async {
+            if self.phase != Phase::Busy {
+                let _ = self.link.flush().await;
+            }
+            let _ = self.link.stream.shutdown().await;
+            while self.link.fill().await.is_ok() {
+                self.link.inbound.clear();
+            }
+        };
+        let _ = tokio::time::timeout(CLOSE_GRACE, goodbye).await;
+    }
+}

@@ -1,0 +1,292 @@
+//! One pool: the backends of one database and user.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+
+use super::dial::Dialed;
+use super::lease::Place;
+use super::ledger::{AccountId, Grant, Usage};
+use super::metrics::CloseReason;
+use super::registry::Shared;
+use super::{AsideError, Backend, Lease, Settings, StatementKey};
+use crate::auth::Credential;
+use crate::wire::{Fault, SqlState};
+
+const GREETINGS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
+const PARSED_STATEMENTS: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
+
+/// A client's startup settings, and the parameters that a backend reports under them.
+pub type Greeting = (Arc<Settings>, Arc<Settings>);
+
+pub struct Pool {
+    pub(super) shared: Arc<Shared>,
+    pub(super) account: AccountId,
+    database: String,
+    user: String,
+    credential: Mutex<Credential>,
+    /// Backends of an earlier generation are closed when they come back.
+    generation: AtomicU64,
+    /// The fingerprint of what the newest backend reported, which the greetings rest on.
+    defaults: AtomicU64,
+    greetings: Mutex<LruCache<Arc<Settings>, Greeting>>,
+    parsed: Mutex<LruCache<StatementKey, ()>>,
+}
+
+impl Pool {
+    pub(super) fn new(shared: Arc<Shared>, account: AccountId, database: &str, user: &str) -> Self {
+        Self {
+            shared,
+            account,
+            database: database.into(),
+            user: user.into(),
+            credential: Mutex::default(),
+            generation: 0.into(),
+            defaults: 0.into(),
+            greetings: Mutex::new(LruCache::new(GREETINGS)),
+            parsed: Mutex::new(LruCache::new(PARSED_STATEMENTS)),
+        }
+    }
+
+    pub fn database(&self) -> &str {
+        &self.database
+    }
+
+    pub fn user(&self) -> &str {
+        &self.user
+    }
+
+    /// Never given to another pool.
+    pub fn id(&self) -> u64 {
+        self.account
+    }
+
+    /// What new backends log in with.
+    pub fn set_credential(&self, credential: Credential) {
+        *self.credential.lock() = credential;
+    }
+
+    pub fn usage(&self) -> Usage {
+        self.shared.ledger(|ledger| ledger.usage(self.account))
+    }
+
+    /// Whether it has an open backend.
+    pub fn is_warm(self: &Arc<Self>) -> bool {
+        let dead = self.close_idle(|backend| (!backend.is_silent()).then_some(CloseReason::Lost));
+        dead == 0 && self.usage().open > 0
+    }
+
+    /// An idle backend that has these settings already. This is the whole cost of most transactions.
+    pub fn try_acquire(self: &Arc<Self>, settings: &Arc<Settings>) -> Option<Lease> {
+        let mut backend = self.shared.ledger(|ledger| ledger.take_idle(self.account, suits(settings)))?;
+        let place = Place::new(self.clone(), Grant::New);
+        if !backend.is_silent() {
+            place.close(backend, CloseReason::Lost);
+            return None;
+        }
+        if !backend.has_settings(settings) {
+            place.take_back(backend);
+            return None;
+        }
+        Some(place.lend(backend))
+    }
+
+    /// Waits its turn for a backend, and gives it these settings. An error is fatal only if Postgres
+    /// refuses the settings.
+    pub async fn acquire(self: &Arc<Self>, settings: &Arc<Settings>) -> Result<Lease, Fault> {
+        let (start, limit) = (Instant::now(), self.shared.config.load().pool.wait_timeout);
+        let lease = timeout(limit, self.acquire_in_turn(settings)).await;
+        self.shared.metrics.wait.record(start.elapsed());
+        lease.unwrap_or_else(|_| {
+            self.shared.metrics.timeouts.increment(1);
+            let Usage { size, waiting, .. } = self.usage();
+            tracing::warn!(database = ?self.database, user = ?self.user, size, waiting, "a wait for a backend timed out");
+            let waited = humantime::format_duration(limit);
+            let message = format!("pghoist timed out after {waited} waiting for a connection from its pool of {size}");
+            Err(Fault::error(SqlState::TOO_MANY_CONNECTIONS, message)
+                .with_hint("Shorten transactions, or raise pool_size, pool.max_backends or pool.wait_timeout."))
+        })
+    }
+
+    async fn acquire_in_turn(self: &Arc<Self>, settings: &Arc<Settings>) -> Result<Lease, Fault> {
+        loop {
+            let Some(place) = self.wait_for_place(settings).await else { continue };
+            if let Some(lease) = self.make_ready(place, settings).await? {
+                return Ok(lease);
+            }
+        }
+    }
+
+    async fn wait_for_place(self: &Arc<Self>, settings: &Settings) -> Option<Place> {
+        let (sender, receiver) = oneshot::channel();
+        let turn = self.shared.ledger(|ledger| {
+            let grant = ledger.take(self.account, suits(settings));
+            grant.ok_or_else(|| ledger.join(self.account, (self.clone(), sender), Instant::now()))
+        });
+        match turn {
+            Ok(grant) => Some(Place::new(self.clone(), grant)),
+            Err(ticket) => {
+                let leave = |()| drop(self.shared.ledger(|ledger| ledger.leave(self.account, ticket)));
+                let waiting = scopeguard::guard((), leave);
+                let place = receiver.await.ok();
+                scopeguard::ScopeGuard::into_inner(waiting);
+                place
+            }
+        }
+    }
+
+    /// Fills a place with a backend that has these settings. `None` if it is worth another turn.
+    async fn make_ready(&self, mut place: Place, settings: &Arc<Settings>) -> Result<Option<Lease>, Fault> {
+        let idle = match place.take() {
+            Grant::Idle(mut backend) => backend.is_silent().then_some(backend).or_else(|| {
+                self.shared.metrics.closed(CloseReason::Lost);
+                None
+            }),
+            Grant::Replace(victim) => {
+                self.shared.metrics.closed(CloseReason::Evicted);
+                Box::pin(victim.close()).await;
+                None
+            }
+            Grant::New => None,
+        };
+        let fresh = idle.is_none();
+        let backend = if fresh { Box::pin(self.open()).await? } else { idle };
+        let Some(backend) = backend else { return Ok(None) };
+        let mut lease = place.lend(backend);
+        if lease.has_settings(settings) {
+            return Ok(Some(lease));
+        }
+        let limit = self.shared.config.load().pool.stall_timeout;
+        let replaceable = !fresh && [&lease.settings, settings].into_iter().any(|it| depends_on_history(it));
+        match timeout(limit, Box::pin(lease.apply_settings(settings))).await {
+            Ok(Ok(())) => Ok(Some(lease)),
+            Ok(Err(AsideError::Refused(fault))) if !replaceable => Err(fault.into_fatal()),
+            Ok(Err(error)) if fresh => Err(error.into_fault().into_error()),
+            // Nothing of the client's has been sent, so another backend can take this one's place.
+            _ => {
+                lease.doomed.get_or_insert(CloseReason::Lost);
+                Ok(None)
+            }
+        }
+    }
+
+    /// `None` if Postgres has no room for another backend, and the pool has some to wait for.
+    async fn open(&self) -> Result<Option<Box<Backend>>, Fault> {
+        let generation = self.generation.load(Relaxed);
+        let credential = self.credential.lock().clone();
+        match self.shared.dialer.load_full().dial(&self.database, &self.user, &credential, &[]).await {
+            Ok(dialed) => Ok(Some(self.welcome(dialed, generation))),
+            Err(fault) => {
+                tracing::warn!(database = ?self.database, user = ?self.user, error = ?fault.to_string(), "could not open a backend");
+                let others = self.usage().open.saturating_sub(1);
+                if fault.code() != SqlState::TOO_MANY_CONNECTIONS || others == 0 {
+                    return Err(fault.into_error());
+                }
+                // Until the next sweep, which restores the configured size.
+                self.shared.ledger(|ledger| ledger.resize(self.account, others));
+                Ok(None)
+            }
+        }
+    }
+
+    fn welcome(&self, dialed: Dialed, generation: u64) -> Box<Backend> {
+        self.shared.metrics.opened.increment(1);
+        let backend = Box::new(Backend { generation, ..Backend::new(dialed) });
+        let defaults = backend.parameters.fingerprint();
+        if self.defaults.swap(defaults, Relaxed) != defaults {
+            self.greetings.lock().clear();
+        }
+        backend
+    }
+
+    /// Takes in a connection that was opened to check a login, or closes it if the pool is full.
+    pub fn adopt(self: &Arc<Self>, dialed: Dialed) {
+        if self.shared.ledger(|ledger| ledger.reserve(self.account)) {
+            Place::new(self.clone(), Grant::New)
+                .take_back(self.welcome(dialed, self.generation.load(Relaxed)));
+        } else {
+            tokio::spawn(Box::new(Backend::new(dialed)).close());
+        }
+    }
+
+    /// A backend for the proxy's own work, unless clients may need it.
+    pub async fn spare(self: &Arc<Self>, settings: &Arc<Settings>) -> Option<Lease> {
+        let grant = self.shared.ledger(|ledger| {
+            let Usage { size, open, idle, .. } = ledger.usage(self.account);
+            if size < 2 || ledger.total.waiting > 0 || size.saturating_sub(open - idle) <= size / 4 {
+                return None;
+            }
+            let idle = ledger.take_idle(self.account, suits(settings)).map(Grant::Idle);
+            idle.or_else(|| ledger.reserve(self.account).then_some(Grant::New))
+        })?;
+        self.make_ready(Place::new(self.clone(), grant), settings).await.ok()?
+    }
+
+    /// Closes the idle backends now, and the lent ones when they come back.
+    pub fn retire_backends(self: &Arc<Self>) {
+        self.generation.fetch_add(1, Relaxed);
+        self.parsed.lock().clear();
+        self.close_idle(|_| Some(CloseReason::Outdated));
+    }
+
+    /// Closes the idle backends that `reason` gives one for, and returns their number.
+    pub(super) fn close_idle(
+        self: &Arc<Self>,
+        mut reason: impl FnMut(&mut Backend) -> Option<CloseReason>,
+    ) -> usize {
+        let unfit = self.shared.ledger(|ledger| {
+            ledger.take_unfit(self.account, |backend| {
+                backend.doomed = reason(backend);
+                backend.doomed.is_some()
+            })
+        });
+        let count = unfit.len();
+        unfit.into_iter().for_each(|backend| Place::new(self.clone(), Grant::New).take_back(backend));
+        count
+    }
+
+    pub(super) fn outlived(&self, backend: &Backend, now: Instant) -> Option<CloseReason> {
+        if backend.generation != self.generation.load(Relaxed) {
+            return Some(CloseReason::Outdated);
+        }
+        let expired = now - backend.born >= self.shared.config.load().pool.max_lifetime;
+        expired.then_some(CloseReason::Lifetime)
+    }
+
+    /// What a client that starts with these settings is told. Most logins need no backend for it.
+    pub async fn greeting(self: &Arc<Self>, settings: Settings) -> Result<Greeting, Fault> {
+        if let Some(known) = self.greetings.lock().get(&settings) {
+            return Ok(known.clone());
+        }
+        let settings = Arc::new(settings);
+        let greeting = (settings.clone(), self.acquire(&settings).await?.parameters.clone());
+        self.greetings.lock().put(settings, greeting.clone());
+        Ok(greeting)
+    }
+
+    /// Takes note that Postgres has accepted a statement.
+    pub fn note_parsed(&self, key: StatementKey) {
+        self.parsed.lock().put(key, ());
+    }
+
+    pub fn has_parsed(&self, key: StatementKey) -> bool {
+        self.parsed.lock().contains(&key)
+    }
+}
+
+fn suits(settings: &Settings) -> impl Fn(&Box<Backend>) -> bool {
+    let wanted = settings.fingerprint();
+    move |backend| backend.settings.fingerprint() == wanted
+}
+
+/// `temp_buffers` cannot be changed on a backend that has used a temporary table.
+fn depends_on_history(settings: &Settings) -> bool {
+    settings.get(b"temp_buffers").is_some()
+}

@@ -1,0 +1,118 @@
+//! The statements that are prepared on one backend, under names of the proxy's own.
+
+use std::io::Write;
+use std::sync::{Arc, OnceLock};
+
+use lru::LruCache;
+
+/// Begins every name that the proxy gives to a statement or a portal.
+pub const NAME_PREFIX: &[u8] = b"pghoist:";
+
+/// Each plan takes memory in the backend for as long as it is kept.
+const MAX_STATEMENTS: usize = 500;
+const MAX_TEXT_BYTES: usize = 8 << 20;
+
+/// Stands for a statement's text, declared types and the settings that it is read under.
+pub type StatementKey = u128;
+
+/// A digest of the parameter and result types that Postgres gave a statement, once it has answered.
+pub type Signature = Arc<OnceLock<u64>>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Name {
+    bytes: [u8; 30],
+    len: u8,
+}
+
+impl Name {
+    fn numbered(number: u64) -> Self {
+        let mut bytes = [0; 30];
+        let mut rest = &mut bytes[..];
+        // The prefix and twenty digits fit.
+        let _ = rest.write_all(NAME_PREFIX).and_then(|()| write!(rest, "{number}"));
+        let len = 30 - rest.len() as u8;
+        Self { bytes, len }
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
+    }
+}
+
+pub struct Entry {
+    pub name: Name,
+    pub signature: Signature,
+    text_bytes: usize,
+}
+
+pub struct Prepared {
+    entries: LruCache<StatementKey, Entry>,
+    text_bytes: usize,
+    /// Names are never reused, so a Close that is skipped after an error cannot break a later Parse.
+    named: u64,
+    /// Names that may still exist on the backend. Whoever talks to it next closes them.
+    pub garbage: Vec<Box<[u8]>>,
+}
+
+impl Default for Prepared {
+    fn default() -> Self {
+        Self { entries: LruCache::unbounded(), text_bytes: 0, named: 0, garbage: Vec::new() }
+    }
+}
+
+impl Prepared {
+    pub fn get(&mut self, key: StatementKey) -> Option<&Entry> {
+        self.entries.get(&key)
+    }
+
+    /// Names a statement that is about to be parsed. It replaces any other with its key.
+    pub fn insert(&mut self, key: StatementKey, text_bytes: usize, signature: Signature) -> Name {
+        self.remove(key);
+        while self.entries.len() >= MAX_STATEMENTS || self.text_bytes + text_bytes > MAX_TEXT_BYTES {
+            let Some((&oldest, _)) = self.entries.peek_lru() else { break };
+            self.remove(oldest);
+        }
+        self.named += 1;
+        let name = Name::numbered(self.named);
+        self.text_bytes += text_bytes;
+        self.entries.put(key, Entry { name, signature, text_bytes });
+        name
+    }
+
+    pub fn remove(&mut self, key: StatementKey) {
+        if let Some(entry) = self.entries.pop(&key) {
+            self.text_bytes -= entry.text_bytes;
+            self.garbage.push(entry.name.as_bytes().into());
+        }
+    }
+
+    /// For when any of them may be gone.
+    pub fn distrust(&mut self) {
+        while let Some((&key, _)) = self.entries.peek_lru() {
+            self.remove(key);
+        }
+    }
+
+    /// For when Postgres has dropped them all.
+    pub fn clear(&mut self) {
+        *self = Self { named: self.named, ..Self::default() };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_recently_used_statement_makes_room() {
+        let mut prepared = Prepared::default();
+        for key in 0..MAX_STATEMENTS as u128 {
+            prepared.insert(key, 1, Signature::default());
+        }
+        prepared.get(0);
+        prepared.insert(9999, 1, Signature::default());
+        assert_eq!(prepared.garbage, [b"pghoist:2".as_slice().into()]);
+        prepared.insert(10_000, MAX_TEXT_BYTES + 1, Signature::default());
+        assert_eq!((prepared.entries.len(), prepared.garbage.len()), (1, MAX_STATEMENTS + 1));
+    }
+}

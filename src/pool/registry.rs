@@ -1,0 +1,190 @@
+//! All the pools, and their upkeep.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use serde::Serialize;
+use tokio::sync::oneshot;
+
+use super::dial::Dialer;
+use super::lease::Place;
+use super::ledger::{AccountId, Grant, Ledger, Usage};
+use super::metrics::{CloseReason, Metrics};
+use super::{AsideError, Backend, Pool};
+use crate::config::Config;
+use crate::wire::{Fault, SqlState};
+
+type Waiter = (Arc<Pool>, oneshot::Sender<Place>);
+type Books = Ledger<Box<Backend>, Waiter>;
+
+/// What every pool needs of the others.
+pub(super) struct Shared {
+    pub config: Arc<ArcSwap<Config>>,
+    pub dialer: ArcSwap<Dialer>,
+    pub metrics: Metrics,
+    ledger: Mutex<Books>,
+}
+
+impl Shared {
+    /// `work` must not drop a `Place` or a `Lease`, which would take the lock again.
+    pub fn ledger<T>(&self, work: impl FnOnce(&mut Books) -> T) -> T {
+        let mut ledger = self.ledger.lock();
+        let result = work(&mut ledger);
+        self.metrics.show(ledger.total);
+        result
+    }
+
+    pub fn give_back(&self, account: AccountId, backend: Box<Backend>) {
+        let now = backend.idle_since;
+        if let Some(served) = self.ledger(|ledger| ledger.give_back(account, backend, now)) {
+            hand_over(served);
+        }
+    }
+
+    pub fn vacate(&self, account: AccountId) {
+        self.ledger(|ledger| ledger.vacate(account));
+        self.serve_waiters();
+    }
+
+    fn serve_waiters(&self) {
+        while let Some(served) = self.ledger(Books::next_served) {
+            hand_over(served);
+        }
+    }
+}
+
+fn hand_over(((pool, sender), grant): (Waiter, Grant<Box<Backend>>)) {
+    // If the waiter has just left, dropping the place passes it to the next.
+    let _ = sender.send(Place::new(pool, grant));
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct PoolSnapshot {
+    pub database: String,
+    pub user: String,
+    pub mode: &'static str,
+    pub size: usize,
+    pub active: usize,
+    pub idle: usize,
+    pub waiting: usize,
+}
+
+pub struct Pools {
+    shared: Arc<Shared>,
+    by_name: Mutex<HashMap<(String, String), Arc<Pool>>>,
+    accounts: AtomicU64,
+}
+
+impl Pools {
+    pub fn new(config: Arc<ArcSwap<Config>>, dialer: Dialer) -> Arc<Self> {
+        let ledger = Mutex::new(Ledger::new(config.load().pool.max_backends));
+        let shared =
+            Shared { config, dialer: ArcSwap::from_pointee(dialer), metrics: Metrics::new(), ledger };
+        shared.ledger(|_| ());
+        Arc::new(Self { shared: Arc::new(shared), by_name: Mutex::default(), accounts: 0.into() })
+    }
+
+    pub fn dialer(&self) -> Arc<Dialer> {
+        self.shared.dialer.load_full()
+    }
+
+    pub fn set_dialer(&self, dialer: Arc<Dialer>) {
+        self.shared.dialer.store(dialer);
+    }
+
+    pub fn find(&self, database: &str, user: &str) -> Option<Arc<Pool>> {
+        self.by_name.lock().get(&(database.into(), user.into())).cloned()
+    }
+
+    /// Makes the pool if there is none. It has no credential until it is given one.
+    pub fn get(&self, database: &str, user: &str) -> Arc<Pool> {
+        let new = || {
+            let account = self.accounts.fetch_add(1, Relaxed);
+            let (_, size) = self.shared.config.load().pool_for(database, user);
+            self.shared.ledger(|ledger| ledger.resize(account, size));
+            Arc::new(Pool::new(self.shared.clone(), account, database, user))
+        };
+        self.by_name.lock().entry((database.into(), user.into())).or_insert_with(new).clone()
+    }
+
+    pub fn all(&self) -> Vec<Arc<Pool>> {
+        self.by_name.lock().values().cloned().collect()
+    }
+
+    /// Over all pools.
+    pub fn usage(&self) -> Usage {
+        self.shared.ledger(|ledger| ledger.total)
+    }
+
+    pub fn snapshot(&self) -> Vec<PoolSnapshot> {
+        let config = self.shared.config.load();
+        let describe = |pool: &Arc<Pool>| {
+            let Usage { open, idle, waiting, .. } = pool.usage();
+            let (mode, size) = config.pool_for(pool.database(), pool.user());
+            let (database, user) = (pool.database().into(), pool.user().into());
+            PoolSnapshot { database, user, mode: mode.as_str(), size, active: open - idle, idle, waiting }
+        };
+        let mut pools: Vec<_> = self.all().iter().map(describe).collect();
+        pools.sort_by(|a, b| (&a.database, &a.user).cmp(&(&b.database, &b.user)));
+        pools
+    }
+
+    /// Applies the configured sizes, closes the backends that are dead, old or not needed, and forgets
+    /// the pools that nobody uses.
+    pub fn sweep(&self) {
+        let (config, now) = (self.shared.config.load(), Instant::now());
+        self.shared.ledger(|ledger| ledger.total.size = config.pool.max_backends);
+        for pool in self.all() {
+            let (_, size) = config.pool_for(pool.database(), pool.user());
+            let oversized = self.shared.ledger(|ledger| {
+                let usage = ledger.usage(pool.account);
+                ledger.resize(pool.account, size);
+                usage.open > size || ledger.total.open > ledger.total.size
+            });
+            if oversized {
+                pool.retire_backends();
+            }
+            pool.close_idle(|backend| {
+                backend.link.shrink();
+                let unused =
+                    (now - backend.idle_since >= config.pool.idle_timeout).then_some(CloseReason::Idle);
+                (!backend.is_silent()).then_some(CloseReason::Lost).or(unused).or(pool.outlived(backend, now))
+            });
+        }
+        self.shared.serve_waiters();
+        self.by_name.lock().retain(|_, pool| {
+            let unused = Arc::strong_count(pool) == 1 && pool.usage().open == 0;
+            if unused {
+                self.shared.ledger(|ledger| ledger.remove(pool.account));
+            }
+            !unused
+        });
+    }
+
+    /// Exchanges a word with an idle backend. `None` if there is none.
+    pub async fn ping(&self, limit: Duration) -> Option<Result<(), Fault>> {
+        let take = |pool: Arc<Pool>| {
+            let backend = self.shared.ledger(|ledger| ledger.take_idle(pool.account, |_| true))?;
+            Some((Place::new(pool, Grant::New), backend))
+        };
+        let (place, mut backend) = self.all().into_iter().find_map(take)?;
+        let before = backend.parameters.clone();
+        let answer = tokio::time::timeout(limit, backend.aside().ask_last(&[])).await;
+        // A server that was promoted or made read-only may no longer be the host to use.
+        let changed = |name: &[u8]| before.get(name) != backend.parameters.get(name);
+        let switched = changed(b"in_hot_standby") || changed(b"default_transaction_read_only");
+        place.take_back(backend);
+        if switched || answer.is_err() {
+            self.all().iter().for_each(Pool::retire_backends);
+        }
+        Some(match answer {
+            Ok(answer) => answer.map(drop).map_err(AsideError::into_fault),
+            Err(_) => Err(Fault::error(SqlState::CONNECTION_FAILURE, "Postgres did not answer in time")),
+        })
+    }
+}
