@@ -37,8 +37,8 @@ pub enum Marker {
     Then,
     /// A `VALUES` row made of cells is repeated for each element. Cells of different runs go in step.
     Cell,
-    /// In forms only: one array, a literal or a parameter, of no declared type. Each variant is a bare
-    /// slot or [`Marker::Skip`].
+    /// In forms only: one array, a literal or a parameter, yet to be cast. Each variant is a bare slot or
+    /// [`Marker::Skip`], and one more argument gives the OID of the element type.
     Array,
     /// In forms only, with no variants: as a variant, it leaves those elements out.
     Skip,
@@ -47,6 +47,8 @@ pub enum Marker {
 }
 
 impl Marker {
+    pub(super) const PREFIX: &str = "pghoist_";
+
     pub fn name(self) -> &'static str {
         match self {
             Self::List => "pghoist_list",

@@ -1,14 +1,30 @@
 //! Pure: scan, shape, parse, print.
 
+mod array;
 mod decode;
 mod dialect;
 mod keyword;
+mod lexeme;
 mod lexer;
 mod marker;
+pub mod oid;
+mod positions;
+mod render;
+mod runs;
+mod sample;
+mod scan;
+mod scanned;
 mod shape;
+mod template;
 
 pub use decode::{identifier_name, integer_value, parameter_number, string_value};
 pub use dialect::{Dialect, Encoding};
 pub use lexer::{Lexer, ScanError, Token, TokenKind};
 pub use marker::{Marker, RunId, SlotId};
+pub use positions::Positions;
+pub use render::{Parameter, RenderError, Rendered};
+pub use sample::Sample;
+pub use scan::scan;
+pub use scanned::{Argument, Classes, Run, RunKind, Scanned, Slot, Value};
 pub use shape::{Fingerprint, ShapeId, ShortShapeId, Verb, fingerprint, fingerprint_watching};
+pub use template::{Template, TemplateError};
