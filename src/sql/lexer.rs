@@ -304,13 +304,12 @@ impl<'a> Lexer<'a> {
             kind = TokenKind::Decimal;
             at = if decimal(self.byte(at + 1)) { self.digits(at + 1, decimal) } else { at + 1 };
         }
-        if !is(self.byte(at), NAME_START) {
+        if !is(self.byte(at), NAME_PART) {
             return Ok((kind, at));
         }
         if let Some(radix) = radix_prefix(self.rest(start)) {
             let end = self.digits(start + 2, |byte| char::from(byte).is_digit(radix));
-            // `0x1F$` is, by longest match, the number 0 followed by junk.
-            if end == start + 2 || self.byte(end) == b'$' {
+            if end == start + 2 {
                 return Err(ScanError::Malformed(start));
             }
             return self.without_junk(kind, start, end);
@@ -323,13 +322,17 @@ impl<'a> Lexer<'a> {
         self.without_junk(kind, start, at)
     }
 
+    /// A name may not touch a number. Postgres takes the longest match, so `1e5$` is 1 and the name `e5$`.
     fn without_junk(
         &self,
         kind: TokenKind,
         start: usize,
         end: usize,
     ) -> Result<(TokenKind, usize), ScanError> {
-        if is(self.byte(end), NAME_START) { Err(ScanError::Malformed(start)) } else { Ok((kind, end)) }
+        let mut tail = self.sql[start..end].iter().rev().take_while(|&&byte| is(byte, NAME_PART));
+        let next = self.byte(end);
+        let is_junk = is(next, NAME_START) || next == b'$' && tail.any(|&byte| is(byte, NAME_START));
+        if is_junk { Err(ScanError::Malformed(start)) } else { Ok((kind, end)) }
     }
 
     fn starts_comment(&self, at: usize) -> bool {

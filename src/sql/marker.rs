@@ -35,7 +35,8 @@ pub enum Marker {
     /// `WHEN pghoist_when(…) THEN pghoist_then(…)` is repeated for each element.
     When,
     Then,
-    /// A `VALUES` row made of cells is repeated for each element. Cells of different runs go in step.
+    /// A `VALUES` row made of cells is repeated for each element. Cells of different runs go in step. A cast
+    /// on a cell only takes part in choosing the column's type, as one row's would.
     Cell,
     /// In forms only: one array, a literal or a parameter, yet to be cast. Each variant is a bare slot or
     /// [`Marker::Skip`], and one more argument gives the OID of the element type.

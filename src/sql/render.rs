@@ -190,12 +190,18 @@ impl<'a> Writer<'a> {
                 && cells().all(|(cell, variant)| matches!(cell.variants.get(variant), Some(Some(_))))
             {
                 self.text.extend_from_slice(separator.as_bytes());
-                separator = repeat.separator;
                 for ((cell, variant), passed) in cells().zip(&passed) {
                     self.text.extend_from_slice(cell.lead.as_bytes());
                     let pieces = cell.variants[variant].as_deref().unwrap_or_default();
+                    let cast = cell.cast.as_deref().filter(|_| separator.is_empty());
+                    self.text.extend(cast.map(|_| b'('));
                     self.pieces(pieces, Place { in_run, in_variant: passed[variant] })?;
+                    if let Some(cast) = cast {
+                        self.text.push(b')');
+                        self.text.extend_from_slice(cast.as_bytes());
+                    }
                 }
+                separator = repeat.separator;
                 self.text.extend_from_slice(repeat.tail.as_bytes());
             }
             cells().zip(&mut passed).for_each(|((_, variant), passed)| passed[variant] += 1);

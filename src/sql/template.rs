@@ -44,6 +44,8 @@ pub(super) struct Cell {
     pub run: RunId,
     /// `None` leaves out the elements of that variant.
     pub variants: Vec<Option<Vec<Piece>>>,
+    /// Written in the first row only. That settles the column's type, and spares Postgres a cast a row.
+    pub cast: Option<Box<str>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -144,17 +146,8 @@ impl<'a> Compiler<'a> {
                 repeat(vec![condition, result], "", " ", end)
             }
             (Marker::Cell, None) => {
-                let (mut cells, mut end) = (Vec::new(), at);
-                while cells.is_empty() || self.is(end, TokenKind::Comma) {
-                    let cell;
-                    (cell, end) =
-                        self.cell(end + 1, Marker::Cell, if cells.is_empty() { "(" } else { ", " })?;
-                    cells.push(cell);
-                }
-                if !self.is(end, TokenKind::Close) {
-                    return Err(TemplateError("a row is more than its markers"));
-                }
-                repeat(cells, ")", ", ", end + 1)
+                let (cells, end) = self.row(at)?;
+                repeat(cells, ")", ", ", end)
             }
             _ => return Err(TemplateError("a marker is out of place")),
         }))
@@ -172,7 +165,27 @@ impl<'a> Compiler<'a> {
     fn cell(&self, at: usize, marker: Marker, lead: &'static str) -> Result<(Cell, usize), TemplateError> {
         let call = self.call(at, marker)?;
         let variants = self.variants(&call, |tokens, slots| self.pieces(tokens, Some(slots)))?;
-        Ok((Cell { lead, run: call.id, variants }, call.end))
+        Ok((Cell { lead, run: call.id, variants, cast: None }, call.end))
+    }
+
+    fn row(&self, mut at: usize) -> Result<(Vec<Cell>, usize), TemplateError> {
+        let mut cells = Vec::new();
+        while cells.is_empty() || self.is(at, TokenKind::Comma) {
+            let (mut cell, end) =
+                self.cell(at + 1, Marker::Cell, if cells.is_empty() { "(" } else { ", " })?;
+            at = end;
+            if self.is(at, TokenKind::Cast) {
+                let in_name = [TokenKind::Word, TokenKind::QuotedName, TokenKind::Dot];
+                at += 1 + self.tokens[at + 1..]
+                    .iter()
+                    .take_while(|token| in_name.contains(&token.kind))
+                    .count();
+                cell.cast = Some(self.text[self.tokens[end].start..self.tokens[at - 1].end].into());
+            }
+            cells.push(cell);
+        }
+        let closed = self.is(at, TokenKind::Close);
+        closed.then_some((cells, at + 1)).ok_or(TemplateError("a row is more than its markers"))
     }
 
     fn array(&self, at: usize) -> Result<(Piece, usize), TemplateError> {
