@@ -1,0 +1,1 @@
+SELECT "author"."id" AS "id", "author"."name" AS "name" FROM "author" LEFT OUTER JOIN "book" ON ("author"."favourite_book_id" = "book"."id") LEFT OUTER JOIN "book" T3 ON ("author"."first_book_id" = T3."id") WHERE ("book"."title" = 'title 77' OR T3."title" = 'title 99');
