@@ -1,0 +1,176 @@
+//! One lexical pass over a new shape: its text without literals, and whether it is worth parsing.
+
+use std::fmt::Write;
+
+use crate::sql::{Dialect, Lexer, Token, TokenKind, Verb};
+
+/// Longer text is cut. Shapes that have forms are shown from their skeleton instead.
+const LONGEST_TEXT: usize = 3000;
+
+#[derive(Debug)]
+pub struct Glance {
+    /// With `$n` for each value, and `…` for the rest of a list.
+    pub text: String,
+    /// It has a subquery or a second table. Apart from big lists, every rule and finding needs one.
+    pub relates_tables: bool,
+    /// It has `IN (SELECT …)` and a `NOT`, or `ALL (SELECT …)`, which can run for hours.
+    pub may_be_hopeless: bool,
+    pub has_where: bool,
+}
+
+impl Glance {
+    pub fn of(sql: &[u8], dialect: Dialect, verb: Verb) -> Glance {
+        let mut glance =
+            Glance { text: String::new(), relates_tables: false, may_be_hopeless: false, has_where: false };
+        let mut text = Redactor::default();
+        let (mut queries, mut depth, mut in_from) = (usize::from(verb != Verb::Select), 0_usize, false);
+        let mut top = 0;
+        let (mut negates, mut tests_membership) = (false, false);
+        let mut before: [Option<Token>; 2] = [None; 2];
+        for token in Lexer::new(sql, dialect).map_while(Result::ok) {
+            text.push(token, sql);
+            let is = |word| token.is_word(sql, word);
+            match token.kind {
+                TokenKind::Open => depth += 1,
+                TokenKind::Close => depth = depth.saturating_sub(1),
+                TokenKind::Comma if in_from && depth == top => glance.relates_tables = true,
+                TokenKind::Word if is("select") => {
+                    queries += 1;
+                    top = if queries == 1 { depth } else { top };
+                    let follows = |word| before[0].is_some_and(|token| token.is_word(sql, word));
+                    tests_membership |= follows("in") || follows("any") || follows("all");
+                    negates |= follows("all");
+                }
+                TokenKind::Word if is("not") => negates = true,
+                TokenKind::Word if is("join") || is("using") && verb == Verb::Delete => {
+                    glance.relates_tables = true;
+                }
+                TokenKind::Word if is("from") && depth == 0 && verb == Verb::Update => {
+                    glance.relates_tables = true;
+                }
+                TokenKind::Word if is("from") && depth == top => {
+                    in_from = true;
+                }
+                TokenKind::Word if ["where", "group", "order", "window", "returning"].into_iter().any(is) => {
+                    in_from &= depth != top;
+                    glance.has_where |= is("where");
+                }
+                _ => {}
+            }
+            before = [before[1], Some(token)];
+        }
+        glance.relates_tables |= queries > 1;
+        glance.may_be_hopeless = negates && tests_membership;
+        glance.text = text.text;
+        glance.text.shrink_to_fit();
+        glance
+    }
+}
+
+#[derive(Default)]
+struct Redactor {
+    text: String,
+    values: usize,
+    /// For each open bracket, whether it holds a list.
+    lists: Vec<bool>,
+    /// How many brackets were open when a list's later elements began.
+    skipping: Option<usize>,
+    opens_list: bool,
+    in_values: bool,
+    full: bool,
+}
+
+impl Redactor {
+    fn push(&mut self, token: Token, sql: &[u8]) {
+        if self.full || !self.shows(token, sql) {
+            return;
+        }
+        if token.kind.is_value() {
+            self.values += 1;
+            let _ = write!(self.text, "${} ", self.values);
+        } else if self.text.len() + token.text(sql).len() > LONGEST_TEXT {
+            self.text.push('…');
+            self.full = true;
+        } else {
+            self.text.push_str(&String::from_utf8_lossy(token.text(sql)));
+            self.text.push(' ');
+        }
+    }
+
+    fn shows(&mut self, token: Token, sql: &[u8]) -> bool {
+        let is = |word| token.is_word(sql, word);
+        let opens_list = std::mem::replace(&mut self.opens_list, is("in") || is("array"));
+        match token.kind {
+            TokenKind::Open | TokenKind::OpenBracket => self.lists.push(opens_list),
+            TokenKind::Close | TokenKind::CloseBracket => {
+                self.lists.pop();
+                self.skipping.take_if(|depth| self.lists.len() < *depth);
+            }
+            TokenKind::Comma if self.skipping.is_none() && *self.lists.last().unwrap_or(&self.in_values) => {
+                self.text.push_str(", … ");
+                self.skipping = Some(self.lists.len());
+            }
+            TokenKind::Word if self.lists.is_empty() => {
+                self.in_values = is("values");
+                self.skipping = None;
+            }
+            TokenKind::Word if is("select") => self.lists.last_mut().into_iter().for_each(|it| *it = false),
+            _ => {}
+        }
+        self.skipping.is_none()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sql::fingerprint;
+
+    fn glance(sql: &str) -> Glance {
+        let verb = fingerprint(sql.as_bytes(), Dialect::default()).unwrap().verb;
+        Glance::of(sql.as_bytes(), Dialect::default(), verb)
+    }
+
+    #[test]
+    fn a_statement_on_one_table_is_not_worth_parsing() {
+        for sql in [
+            "SELECT a, b FROM t WHERE a IN (1, 2) OR b = 'join' ORDER BY a, b",
+            "SELECT extract(year FROM a), coalesce(a, b) FROM t GROUP BY 1, 2",
+            "UPDATE t SET a = 1, b = 2 WHERE c = 3 RETURNING a, b",
+            "INSERT INTO t (a, b) VALUES (1, 2), (3, 4)",
+            "DELETE FROM t WHERE a = 1",
+        ] {
+            assert!(!glance(sql).relates_tables, "{sql}");
+        }
+    }
+
+    #[test]
+    fn a_subquery_or_a_second_table_is_worth_parsing() {
+        for sql in [
+            "SELECT (SELECT 1)",
+            "SELECT * FROM a, b",
+            "SELECT extract(year FROM x) FROM a, b",
+            "SELECT * FROM substring('a' FROM 1) s, b",
+            "SELECT * FROM a LEFT JOIN b ON true",
+            "UPDATE a SET x = (SELECT 1)",
+            "UPDATE a SET x = 1 FROM b",
+            "DELETE FROM a USING b",
+        ] {
+            assert!(glance(sql).relates_tables, "{sql}");
+        }
+    }
+
+    #[test]
+    fn the_text_has_no_values_comments_or_long_lists() {
+        let text = |sql| glance(sql).text.trim_end().to_owned();
+        assert_eq!(
+            text("SELECT E'secret', $$secret$$ /* secret */ FROM t WHERE a IN (7, 8, 9) AND b = x'ff'"),
+            "SELECT $1 , $2 FROM t WHERE a IN ( $3 , … ) AND b = $4"
+        );
+        assert_eq!(
+            text("INSERT INTO t (a, b) VALUES (7, 8), (9, 10) RETURNING a, b"),
+            "INSERT INTO t ( a , b ) VALUES ( $1 , $2 ) , … RETURNING a , b"
+        );
+        assert!(glance(&format!("SELECT {}1", "1, ".repeat(9999))).text.len() < LONGEST_TEXT + 20);
+    }
+}

@@ -1,0 +1,208 @@
+//! The metrics of rewriting. Every label value comes from a fixed list, and every series exists from the start.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use metrics::{
+    Counter, Gauge, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge,
+    histogram,
+};
+
+use super::analysis::{decline_labels, rule_names};
+use super::contract::Decline;
+use super::report::{AdviceKind, RuleTotals, Totals};
+
+#[derive(Debug, Clone, Copy)]
+pub enum Stage {
+    Analyse,
+    Estimate,
+    Prepare,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Retirement {
+    Refused,
+    Error,
+    Mismatch,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Verification {
+    Same,
+    Different,
+    Inconclusive,
+    Skipped,
+}
+
+const STAGES: [&str; 3] = ["analyse", "estimate", "prepare"];
+const RETIREMENTS: [&str; 3] = ["refused", "error", "mismatch"];
+const VERIFICATIONS: [&str; 4] = ["same", "different", "inconclusive", "skipped"];
+
+impl Retirement {
+    pub fn label(self) -> &'static str {
+        RETIREMENTS[self as usize]
+    }
+}
+
+/// A sum of seconds, for Prometheus and for the page.
+struct Seconds(Gauge, AtomicU64);
+
+impl Seconds {
+    fn add(&self, seconds: f64) {
+        self.0.increment(seconds);
+        self.1.fetch_add((seconds * 1e6) as u64, Relaxed);
+    }
+
+    fn get(&self) -> f64 {
+        self.1.load(Relaxed) as f64 / 1e6
+    }
+}
+
+struct Rule {
+    name: &'static str,
+    rewrites: (Counter, AtomicU64),
+    original: Histogram,
+    rewritten: Histogram,
+    saved: Seconds,
+    retired: [Counter; 3],
+}
+
+pub struct Metrics {
+    rules: Vec<Rule>,
+    declines: HashMap<&'static str, Counter, foldhash::fast::RandomState>,
+    stages: [Histogram; 3],
+    verifications: [Counter; 4],
+    advice: [Counter; 6],
+    forgone: Seconds,
+    pub shapes: Gauge,
+    rewrites: AtomicU64,
+    retirements: AtomicU64,
+}
+
+fn describe() {
+    describe_counter!(
+        "pghoist_rewrites_total",
+        "Executions sent in a rewritten form, once for each rule in the form."
+    );
+    describe_counter!("pghoist_declines_total", "Executions that might have been rewritten and were not.");
+    describe_histogram!(
+        "pghoist_rewrite_overhead_seconds",
+        "Time spent analysing a shape, asking the planner, and preparing a rewritten execution."
+    );
+    describe_histogram!(
+        "pghoist_form_duration_seconds",
+        "Durations of the original and rewritten forms of the shapes that a rule applies to."
+    );
+    describe_gauge!(
+        "pghoist_saved_seconds_total",
+        "Time saved against measured originals, shared evenly among a form's rules."
+    );
+    describe_gauge!(
+        "pghoist_forgone_seconds_total",
+        "Time that verification shows would have been saved, in observe mode."
+    );
+    describe_counter!(
+        "pghoist_forms_retired_total",
+        "Forms taken out of use, once for each rule in the form."
+    );
+    describe_counter!("pghoist_verifications_total", "Sampled comparisons of a form with its original.");
+    describe_counter!("pghoist_advice_total", "Pieces of advice found.");
+    describe_gauge!("pghoist_shapes", "Statement shapes in the cache.");
+}
+
+impl Metrics {
+    pub fn new() -> Metrics {
+        describe();
+        let rule = |name: &'static str| Rule {
+            name,
+            rewrites: (counter!("pghoist_rewrites_total", "rule" => name), 0.into()),
+            original: histogram!("pghoist_form_duration_seconds", "rule" => name, "form" => "original"),
+            rewritten: histogram!("pghoist_form_duration_seconds", "rule" => name, "form" => "rewritten"),
+            saved: Seconds(gauge!("pghoist_saved_seconds_total", "rule" => name), 0.into()),
+            retired: RETIREMENTS
+                .map(|reason| counter!("pghoist_forms_retired_total", "rule" => name, "reason" => reason)),
+        };
+        let reasons = Decline::ALL.iter().map(|decline| decline.label()).chain(decline_labels());
+        Metrics {
+            rules: rule_names().map(rule).collect(),
+            declines: reasons
+                .map(|reason| (reason, counter!("pghoist_declines_total", "reason" => reason)))
+                .collect(),
+            stages: STAGES.map(|stage| histogram!("pghoist_rewrite_overhead_seconds", "stage" => stage)),
+            verifications: VERIFICATIONS
+                .map(|result| counter!("pghoist_verifications_total", "result" => result)),
+            advice: AdviceKind::ALL.map(|kind| counter!("pghoist_advice_total", "kind" => kind.label())),
+            forgone: Seconds(gauge!("pghoist_forgone_seconds_total"), 0.into()),
+            shapes: gauge!("pghoist_shapes"),
+            rewrites: 0.into(),
+            retirements: 0.into(),
+        }
+    }
+
+    fn named<'a>(&'a self, rules: &'a [&str]) -> impl Iterator<Item = &'a Rule> {
+        self.rules.iter().filter(|rule| rules.contains(&rule.name))
+    }
+
+    pub fn rewrote(&self, rules: &[&str]) {
+        self.rewrites.fetch_add(1, Relaxed);
+        for Rule { rewrites: (counter, count), .. } in self.named(rules) {
+            counter.increment(1);
+            count.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub fn original_took(&self, seconds: f64, applies: impl Fn(&str) -> bool) {
+        self.rules.iter().filter(|rule| applies(rule.name)).for_each(|rule| rule.original.record(seconds));
+    }
+
+    pub fn form_took(&self, rules: &[&str], seconds: f64, saved: f64) {
+        for rule in self.named(rules) {
+            rule.rewritten.record(seconds);
+            rule.saved.add(saved / rules.len() as f64);
+        }
+    }
+
+    pub fn forwent(&self, seconds: f64) {
+        self.forgone.add(seconds);
+    }
+
+    pub fn declined(&self, label: &str) {
+        if let Some(counter) = self.declines.get(label) {
+            counter.increment(1);
+        }
+    }
+
+    pub fn spent(&self, stage: Stage, time: Duration) {
+        self.stages[stage as usize].record(time);
+    }
+
+    pub fn retired(&self, rules: &[&str], reason: Retirement) {
+        self.retirements.fetch_add(1, Relaxed);
+        self.named(rules).for_each(|rule| rule.retired[reason as usize].increment(1));
+    }
+
+    pub fn verified(&self, result: Verification) {
+        self.verifications[result as usize].increment(1);
+    }
+
+    pub fn advised(&self, kind: AdviceKind) {
+        self.advice[kind as usize].increment(1);
+    }
+
+    pub fn totals(&self, shapes: usize) -> Totals {
+        let of_rule = |rule: &Rule| RuleTotals {
+            rule: rule.name,
+            rewrites: rule.rewrites.1.load(Relaxed),
+            saved_seconds: rule.saved.get(),
+        };
+        Totals {
+            rewrites: self.rewrites.load(Relaxed),
+            saved_seconds: self.rules.iter().fold(0.0, |sum, rule| sum + rule.saved.get()),
+            forgone_seconds: self.forgone.get(),
+            retirements: self.retirements.load(Relaxed),
+            shapes,
+            rules: self.rules.iter().map(of_rule).collect(),
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Turns `EXPLAIN (FORMAT JSON)` into an estimate.
+
+use serde::Deserialize;
+
+use super::policy::Estimate;
+use crate::sql::{Dialect, Lexer, Marker, Scanned, integer_value};
+
+pub const EXPLAIN: &[u8] = b"EXPLAIN (FORMAT JSON) ";
+
+// Orders of magnitude, as seen on Postgres 15.
+const SECONDS_TO_PLAN_A_VALUE: f64 = 3e-6;
+const SECONDS_TO_PLAN_AN_ARM: f64 = 30e-6;
+const SECONDS_TO_COMPILE_A_FUNCTION: f64 = 0.5e-3;
+const SECONDS_TO_COMPILE_AN_ARM: f64 = 0.3e-3;
+const OPTIMISING_FACTOR: f64 = 20.0;
+/// With this many arms even EXPLAIN takes seconds, and with JIT the statement may not be cancellable.
+const OVERWHELMING_ARMS: usize = 8192;
+
+/// The size of a statement's lists, which takes time that the planner's cost leaves out.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Bulk {
+    /// Elements that Postgres folds into an array or a table.
+    pub values: usize,
+    /// Elements that each stay an expression: row comparisons, `OR` arms and `WHEN` arms.
+    pub arms: usize,
+    /// The most arms in one expression.
+    longest: usize,
+}
+
+impl Bulk {
+    /// `text` is the statement's skeleton, or one of its forms.
+    pub fn of(text: &str, scanned: &Scanned) -> Bulk {
+        let mut values = vec![0; scanned.runs().len()];
+        for slot in scanned.slots() {
+            slot.run
+                .and_then(|run| values.get_mut(run.0 as usize))
+                .into_iter()
+                .for_each(|sum| *sum += slot.values.len());
+        }
+        let mut bulk = Bulk::default();
+        let sql = text.as_bytes();
+        let mut words =
+            Lexer::new(sql, Dialect::default()).map_while(Result::ok).map(|token| token.text(sql));
+        while let Some(word) = words.next() {
+            let Some(marker) = std::str::from_utf8(word).ok().and_then(Marker::from_name) else { continue };
+            let index = words.nth(1).and_then(integer_value).and_then(|number| usize::try_from(number).ok());
+            let Some((run, &values)) =
+                index.and_then(|index| scanned.runs().get(index).zip(values.get(index)))
+            else {
+                continue;
+            };
+            if matches!(marker, Marker::Or | Marker::When)
+                || marker == Marker::List && values > run.elements()
+            {
+                bulk.arms += run.elements();
+                bulk.longest = bulk.longest.max(run.elements());
+            } else {
+                bulk.values += run.elements();
+            }
+        }
+        bulk
+    }
+
+    pub fn is_overwhelming(self) -> bool {
+        self.longest >= OVERWHELMING_ARMS
+    }
+}
+
+#[derive(Deserialize)]
+struct Explained {
+    #[serde(rename = "Plan")]
+    plan: Node,
+    #[serde(rename = "JIT")]
+    jit: Option<Jit>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Jit {
+    functions: f64,
+    options: JitOptions,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct JitOptions {
+    optimization: bool,
+}
+
+#[derive(Deserialize)]
+struct Node {
+    #[serde(rename = "Node Type")]
+    kind: String,
+    #[serde(rename = "Parent Relationship", default)]
+    role: String,
+    #[serde(rename = "Strategy", default)]
+    strategy: String,
+    #[serde(rename = "Total Cost")]
+    cost: f64,
+    #[serde(rename = "Plans", default)]
+    children: Vec<Node>,
+}
+
+impl Node {
+    /// `may_stop` says that a LIMIT above may end this node early.
+    fn scan_cost(&self, may_stop: bool) -> f64 {
+        let kind = self.kind.as_str();
+        if matches!(kind, "Seq Scan" | "Index Scan" | "Index Only Scan" | "Bitmap Heap Scan") {
+            // A scan's cost includes the subqueries that it runs for each row, which makes it a guess.
+            let has_subplans = self.children.iter().any(|child| child.role == "SubPlan");
+            return if may_stop || has_subplans { 0.0 } else { self.cost };
+        }
+        let reads_all = matches!(kind, "Sort" | "Hash") || matches!(&*self.strategy, "Hashed" | "Plain");
+        let may_stop = (may_stop || kind == "Limit") && !reads_all;
+        let runs_once =
+            |child: &&Node| child.role != "SubPlan" && (kind != "Nested Loop" || child.role != "Inner");
+        let children = self.children.iter().filter(runs_once);
+        children.map(|child| child.scan_cost(may_stop || child.role == "InitPlan")).sum()
+    }
+}
+
+/// With several plans, as from a table with rules, their sum.
+pub fn estimate(json: &[u8], bulk: Bulk) -> Option<Estimate> {
+    let plans: Vec<Explained> = serde_json::from_str(&String::from_utf8_lossy(json)).ok()?;
+    let (values, arms) = (bulk.values as f64, bulk.arms as f64);
+    let compiling = |jit: &Jit| {
+        let plain = jit.functions * SECONDS_TO_COMPILE_A_FUNCTION + arms * SECONDS_TO_COMPILE_AN_ARM;
+        plain * if jit.options.optimization { OPTIMISING_FACTOR } else { 1.0 }
+    };
+    Some(Estimate {
+        cost: plans.iter().map(|it| it.plan.cost).sum(),
+        scan_cost: plans.iter().map(|it| it.plan.scan_cost(false)).sum(),
+        setup_seconds: values * SECONDS_TO_PLAN_A_VALUE
+            + arms * SECONDS_TO_PLAN_AN_ARM
+            + plans.iter().filter_map(|it| it.jit.as_ref()).map(compiling).sum::<f64>(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn node(kind: &str, role: &str, cost: f64, children: &[Value]) -> Value {
+        json!({"Node Type": kind, "Parent Relationship": role, "Total Cost": cost, "Plans": children})
+    }
+
+    fn scan_cost(plan: Value) -> f64 {
+        estimate(json!([{"Plan": plan}]).to_string().as_bytes(), Bulk::default()).unwrap().scan_cost
+    }
+
+    #[test]
+    fn only_scans_that_run_once_and_in_full_count() {
+        let scan = |role, cost| node("Seq Scan", role, cost, &[]);
+        let hash = node("Hash", "Inner", 20.0, &[scan("Outer", 20.0)]);
+        let join = node("Hash Join", "Outer", 500.0, &[scan("Outer", 300.0), hash]);
+        assert_eq!(scan_cost(join.clone()), 320.0);
+        assert_eq!(scan_cost(node("Limit", "", 25.0, &[join])), 20.0);
+        assert_eq!(scan_cost(node("Nested Loop", "", 900.0, &[scan("Outer", 7.0), scan("Inner", 9.0)])), 7.0);
+    }
+
+    #[test]
+    fn compiling_many_arms_outweighs_the_cost() {
+        let jit = json!({"Functions": 4, "Options": {"Optimization": false}});
+        let json = json!([{"Plan": node("ModifyTable", "", 125_000.0, &[]), "JIT": jit}]).to_string();
+        let estimate = estimate(json.as_bytes(), Bulk { values: 5000, arms: 10_000, longest: 5000 }).unwrap();
+        assert!(estimate.usual_seconds() > 3.0);
+    }
+
+    #[test]
+    fn anything_else_is_no_estimate() {
+        assert_eq!(estimate(b"[\"Notify\"]", Bulk::default()), None);
+    }
+}

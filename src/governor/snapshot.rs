@@ -1,0 +1,216 @@
+//! Puts what the governor knows into reports.
+
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::contract::Decline;
+use super::controls::{Controls, ORIGINAL_NAME};
+use super::format::format_sql;
+use super::outcome::verified_gain;
+use super::policy::{ORIGINAL, Standing};
+use super::report::*;
+use super::shape::Shape;
+use super::variant::{Record, Variant};
+use super::{Governor, advice};
+use crate::config::Mode;
+
+const MOST_REPORTS: usize = 500;
+
+impl Governor {
+    /// The shapes that took or saved the most time, in that order. Too slow for the relay's thread.
+    pub fn shapes(&self) -> Vec<ShapeReport> {
+        let controls = self.controls();
+        let mut shapes: Vec<_> = self.shapes.all().collect();
+        shapes.sort_by_cached_key(|shape| {
+            let variants = shape.variants.as_ref().map(|it| it.lock().list.clone()).unwrap_or_default();
+            let saved: f64 = variants.iter().map(|variant| variant.record.lock().saved_seconds).sum();
+            Reverse(shape.total_time().as_micros() + (saved * 1e6) as u128)
+        });
+        let reports = shapes.iter().flat_map(|shape| reports(shape, &controls));
+        let mut reports: Vec<_> = reports.take(MOST_REPORTS).collect();
+        reports.sort_by(|a, b| b.total_seconds.total_cmp(&a.total_seconds));
+        reports
+    }
+
+    /// The costliest first. Too slow for the relay's thread.
+    pub fn advice(&self) -> Vec<AdviceReport> {
+        let mut reports: Vec<_> = self.shapes.all().flat_map(|shape| advice::reports(&shape)).collect();
+        reports.sort_by(|a, b| b.total_seconds.total_cmp(&a.total_seconds));
+        reports.truncate(MOST_REPORTS);
+        reports
+    }
+
+    pub fn totals(&self) -> Totals {
+        self.metrics.totals(self.shapes.count())
+    }
+}
+
+fn reports(shape: &Shape, controls: &Controls) -> Vec<ShapeReport> {
+    let (variants, refusal, mode) = match shape.variants.as_ref().map(|it| it.lock()) {
+        Some(it) => (it.list.clone(), it.refusal, it.mode),
+        None => Default::default(),
+    };
+    let least = 1_u64 << shape.key.list_magnitude;
+    let mut whole = ShapeReport {
+        id: shape.key.id.to_string(),
+        database: shape.database.to_string(),
+        user: shape.user.to_string(),
+        sql: format_sql(&shape.glance.text),
+        variant: (least > 1).then(|| format!("lists of {least} to {}", least * 2 - 1)),
+        state: ShapeState::NoForm,
+        reason: refusal.map_or("No rule applies.", Decline::sentence).to_owned(),
+        executions: shape.executions.load(Relaxed),
+        rewritten_executions: 0,
+        total_seconds: shape.total_time().as_secs_f64(),
+        saved_seconds: 0.0,
+        forgone_seconds: 0.0,
+        forms: Vec::new(),
+        declines: refusal
+            .map(|it| DeclineReport { rule: None, reason: it.sentence().into() })
+            .into_iter()
+            .collect(),
+        tags: shape.tags.lock().clone(),
+    };
+    let mut reports: Vec<_> =
+        variants.iter().map(|it| of_variant(it, whole.clone(), variants.len() == 1, mode)).collect();
+    if let Some(name) = controls.forced_form(shape.key.id).filter(|_| mode != Mode::Observe) {
+        reports.iter_mut().for_each(|report| force(report, name));
+    }
+    if controls.denies(shape.key.id) {
+        for report in reports.iter_mut().chain([&mut whole]) {
+            force(report, ORIGINAL_NAME);
+            (report.state, report.reason) =
+                (ShapeState::Denied, "The configuration denies this shape.".into());
+        }
+    }
+    if reports.is_empty() { vec![whole] } else { reports }
+}
+
+fn force(report: &mut ShapeReport, name: &str) {
+    let exists = report.forms.iter().any(|form| form.name == name && form.state != FormState::Retired);
+    report.state = ShapeState::Forced;
+    report.reason = match exists {
+        true => format!("The configuration forces {name}."),
+        false => format!("The configuration forces {name}, which is retired or no form of this shape."),
+    };
+    choose(&mut report.forms, if exists { name } else { ORIGINAL_NAME });
+}
+
+fn choose(forms: &mut [FormReport], name: &str) {
+    for form in forms {
+        if form.name == name {
+            (form.state, form.reason) = (FormState::Chosen, None);
+        } else if matches!(form.state, FormState::Chosen | FormState::Trying) {
+            form.state = FormState::Untried;
+        }
+    }
+}
+
+fn of_variant(variant: &Variant, mut report: ShapeReport, is_alone: bool, mode: Mode) -> ShapeReport {
+    // The relay takes this lock too, so the SQL is laid out from a copy.
+    let record = variant.record.lock().clone();
+    let executions = |from: usize| record.forms[from..].iter().map(|form| form.executions).sum();
+    report.sql = format_sql(&variant.skeleton);
+    if !is_alone {
+        (report.executions, report.total_seconds) = (executions(0), record.seconds);
+        let limit = variant.limit_bound.map(|bound| format!("limit under {bound}"));
+        report.variant =
+            [report.variant, limit].into_iter().flatten().reduce(|lists, limit| lists + ", " + &limit);
+    }
+    report.rewritten_executions = executions(1);
+    (report.saved_seconds, report.forgone_seconds) = (record.saved_seconds, record.forgone_seconds);
+    let declines = variant.analysis.declines.iter();
+    report.declines.extend(declines.map(|it| DeclineReport { rule: it.rule, reason: it.sentence.clone() }));
+    if variant.analysis.forms.is_empty() {
+        report.reason = report.declines.first().map_or(report.reason, |it| it.reason.clone());
+        return report;
+    }
+    report.forms = (0..record.forms.len()).map(|entrant| of_form(variant, &record, entrant)).collect();
+    let first_live =
+        report.forms[1..].iter().find(|form| form.state != FormState::Retired).map(|it| it.name.clone());
+    (report.state, report.reason) = match (first_live, mode) {
+        (None, _) => (ShapeState::Original, Decline::Retired.sentence().to_owned()),
+        (Some(name), Mode::Always) => {
+            choose(&mut report.forms, &name);
+            (ShapeState::Rewritten, "The mode is always, which sends the first form.".to_owned())
+        }
+        (_, Mode::Observe) => {
+            choose(&mut report.forms, ORIGINAL_NAME);
+            observed(&record, &report.forms)
+        }
+        _ => chosen(&record, &report.forms),
+    };
+    report
+}
+
+fn of_form(variant: &Variant, record: &Record, entrant: usize) -> FormReport {
+    let (form, seen, contest) = (variant.form(entrant), &record.forms[entrant], &record.contest);
+    let (state, reason) = match contest.standing(entrant) {
+        _ if seen.retired.is_some() => (FormState::Retired, seen.retired.as_deref()),
+        Standing::Chosen => (FormState::Chosen, None),
+        Standing::Trying => (FormState::Trying, None),
+        Standing::Untried => (FormState::Untried, None),
+        Standing::Lost => (FormState::Lost, None),
+        Standing::RuledOut if contest.estimate(entrant).is_some() => {
+            (FormState::RuledOut, Some("The planner's estimate is too high to try it on a client."))
+        }
+        Standing::RuledOut if contest.is_withdrawn(entrant) => {
+            (FormState::RuledOut, Some("Its list is too long for Postgres to plan."))
+        }
+        Standing::RuledOut => (FormState::Untried, None),
+    };
+    let in_verification = (seen.verified > 0).then(|| seen.verified_seconds / seen.verified as f64);
+    FormReport {
+        name: form.map_or(ORIGINAL_NAME, |form| &form.name).to_owned(),
+        rules: form.map(|form| form.rules.clone()).unwrap_or_default(),
+        sql: format_sql(form.map_or(&variant.skeleton, |form| &form.text)),
+        state,
+        reason: reason.map(str::to_owned),
+        estimated_cost: contest.estimate(entrant).map(|estimate| estimate.cost),
+        executions: seen.executions,
+        mean_seconds: contest.mean(entrant).or(in_verification),
+        verified: seen.verified,
+    }
+}
+
+fn observed(record: &Record, forms: &[FormReport]) -> (ShapeState, String) {
+    let gain = verified_gain(record);
+    let is_verified = forms.iter().any(|form| form.verified > 0);
+    match record.contest.favourite() {
+        _ if gain > 0.1 => (
+            ShapeState::WouldRewrite,
+            format!("Verified to give the same rows {:.1} times as fast.", 1.0 / (1.0 - gain)),
+        ),
+        _ if is_verified => (ShapeState::Original, "No verified form is clearly faster.".to_owned()),
+        Some(form) => (ShapeState::WouldRewrite, format!("Adaptive mode would try {}.", forms[form].name)),
+        None => (ShapeState::Original, "The planner expects no form to be faster.".to_owned()),
+    }
+}
+
+fn chosen(record: &Record, forms: &[FormReport]) -> (ShapeState, String) {
+    let (contest, leader) = (&record.contest, record.contest.leader());
+    if contest.is_opening() {
+        return (ShapeState::Trying, "The forms are being timed.".to_owned());
+    }
+    let best_form =
+        (1..forms.len()).filter(|&it| forms[it].state == FormState::Lost).filter_map(|it| contest.mean(it));
+    match (leader, contest.mean(ORIGINAL).zip(contest.mean(leader)), best_form.reduce(f64::min)) {
+        (ORIGINAL, Some((original, _)), Some(form)) => {
+            let ratio = form / original;
+            (
+                ShapeState::Original,
+                format!(
+                    "The best form took {ratio:.1} times as long as the original; ties go to the original."
+                ),
+            )
+        }
+        (ORIGINAL, ..) => (ShapeState::Original, "The planner expects no form to be faster.".to_owned()),
+        (_, Some((original, form)), _) => {
+            (ShapeState::Rewritten, format!("Measured {:.1} times as fast as the original.", original / form))
+        }
+        _ => (
+            ShapeState::Rewritten,
+            "The original is estimated to be far slower, and has not been timed.".to_owned(),
+        ),
+    }
+}
