@@ -98,7 +98,7 @@ fn text_array(scanned: &Scanned, values: impl Iterator<Item = Value>, element_ty
             Classes::NULL | Classes::BOOL => array.extend_from_slice(text),
             // Other bases and underscores are errors before Postgres 16, and not all types read them.
             Classes::INT4 | Classes::INT8 | Classes::NUMERIC => {
-                if !text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E')) {
+                if text.iter().any(|byte| *byte > b'9' && !byte.eq_ignore_ascii_case(&b'e')) {
                     return None;
                 }
                 array.extend_from_slice(text);
@@ -127,7 +127,7 @@ fn push_argument(
     let type_oid = if argument.type_oid == oid::UNDECLARED { element_type } else { argument.type_oid };
     match (type_oid, argument.binary) {
         (oid::INT2 | oid::INT4 | oid::INT8, _) => {
-            push_decimal(array, Argument { type_oid, ..argument.clone() }.integer()?);
+            push_decimal(array, argument.integer_of_type(type_oid)?);
         }
         (oid::TEXT | oid::VARCHAR | oid::BPCHAR, _) | (_, false) => {
             push_element(array, bytes, type_oid, scanned)?

@@ -74,7 +74,10 @@ pub fn integer_value(text: &[u8]) -> Option<i64> {
 
 /// The `n` of `$n`.
 pub fn parameter_number(text: &[u8]) -> Option<usize> {
-    integer_value(text.strip_prefix(b"$")?)?.try_into().ok()
+    let add = |number: usize, &digit: &u8| {
+        number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)? as usize)
+    };
+    text.strip_prefix(b"$").filter(|digits| !digits.is_empty())?.iter().try_fold(0, add)
 }
 
 fn undouble_quotes(body: &[u8]) -> Vec<u8> {

@@ -27,6 +27,8 @@ pub(super) enum Keyword {
     Side,
     /// A reserved word that ends the expression before it.
     Clause,
+    /// No word: the one lexeme that stands for a long list of plain integers or parameters.
+    PlainList,
 }
 
 /// The first eight bytes of a word, ASCII letters in lower case, as one number.

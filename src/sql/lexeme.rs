@@ -26,6 +26,9 @@ const MODIFIABLE: [&str; 19] = [
     "varying",
 ];
 
+/// A shorter list may be part of an element of another run.
+const SHORTEST_PLAIN_LIST: usize = 128;
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Lexeme {
     pub start: u32,
@@ -49,7 +52,7 @@ impl Lexeme {
 
     #[inline]
     pub fn value(&self) -> Value {
-        Value { start: self.start, end: self.end, class: self.class }
+        Value { start: self.start, end: self.end, class: self.class, parameter: 0 }
     }
 
     pub fn is_name(&self) -> bool {
@@ -57,12 +60,15 @@ impl Lexeme {
     }
 }
 
-pub(super) fn lexemes(sql: &[u8], dialect: Dialect) -> Result<Vec<Lexeme>, ScanError> {
+/// Also gives the values of each [`Keyword::PlainList`], in order.
+pub(super) fn lexemes(sql: &[u8], dialect: Dialect) -> Result<(Vec<Lexeme>, Vec<Vec<Value>>), ScanError> {
     if u32::try_from(sql.len()).is_err() {
         return Err(ScanError::Unsupported("more than 4 GB of text"));
     }
     let mut lexemes: Vec<Lexeme> = Vec::with_capacity(sql.len() / 4 + 8);
-    for token in Lexer::new(sql, dialect) {
+    let mut plain_lists = Vec::new();
+    let mut lexer = Lexer::new(sql, dialect);
+    while let Some(token) = lexer.next() {
         let token = token?;
         let (start, end, kind) = (token.start as u32, token.end as u32, token.kind);
         let mut lexeme = Lexeme { start, end, kind, keyword: Keyword::None, class: Classes::empty() };
@@ -90,9 +96,47 @@ pub(super) fn lexemes(sql: &[u8], dialect: Dialect) -> Result<Vec<Lexeme>, ScanE
             _ => {}
         }
         lexemes.push(lexeme);
+        if let Some((values, close)) = plain_list(&lexemes, sql) {
+            lexer.resume_at(close);
+            lexemes.push(Lexeme {
+                start: end,
+                end,
+                kind: TokenKind::Other,
+                keyword: Keyword::PlainList,
+                ..lexeme
+            });
+            plain_lists.push(values);
+        }
     }
     check_bytes(sql, dialect.encoding, &lexemes)?;
-    Ok(lexemes)
+    Ok((lexemes, plain_lists))
+}
+
+/// Lists of ids are the commonest long lists, and have the most tokens to the byte. If the lexemes end by
+/// opening one, reads it straight into values, and gives them with the position of its end.
+#[inline]
+fn plain_list(lexemes: &[Lexeme], sql: &[u8]) -> Option<(Vec<Value>, usize)> {
+    let [.., before, open] = lexemes else { return None };
+    let close = match (open.kind, before.keyword) {
+        (TokenKind::Open, Keyword::In) => b')',
+        (TokenKind::OpenBracket, Keyword::Array) => b']',
+        _ => return None,
+    };
+    let (mut values, mut at) = (Vec::new(), open.end as usize);
+    loop {
+        let start = at + usize::from(*sql.get(at)? == b' ');
+        let is_parameter = *sql.get(start)? == b'$';
+        let first_digit = start + usize::from(is_parameter);
+        at = first_digit
+            + sql[first_digit..].iter().position(|byte| !byte.is_ascii_digit()).filter(|&len| len > 0)?;
+        let class =
+            if is_parameter { Classes::PARAMETER } else { number_class(TokenKind::Integer, &sql[start..at]) };
+        values.push(Value { start: start as u32, end: at as u32, class, parameter: 0 });
+        if sql[at] != b',' {
+            return (sql[at] == close && values.len() >= SHORTEST_PLAIN_LIST).then_some((values, at));
+        }
+        at += 1;
+    }
 }
 
 fn word(lexeme: &mut Lexeme, before: &[Lexeme], sql: &[u8]) -> Result<(), ScanError> {

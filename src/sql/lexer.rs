@@ -141,6 +141,11 @@ impl<'a> Lexer<'a> {
         self.opted_out
     }
 
+    /// Goes on from `at`, the caller having read the tokens before it.
+    pub(super) fn resume_at(&mut self, at: usize) {
+        self.at = at;
+    }
+
     /// The byte at `at`, or 0 past the end.
     #[inline]
     fn byte(&self, at: usize) -> u8 {
@@ -295,7 +300,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&self, start: usize) -> Result<(TokenKind, usize), ScanError> {
         let decimal = |byte: u8| byte.is_ascii_digit();
         let mut kind = TokenKind::Integer;
@@ -339,9 +344,10 @@ impl<'a> Lexer<'a> {
         matches!((self.byte(at), self.byte(at + 1)), (b'-', b'-') | (b'/', b'*'))
     }
 
+    #[inline]
     fn operator(&mut self, start: usize) -> Result<usize, ScanError> {
         let mut end = start + 1;
-        if start < self.lone_signs_end {
+        if !is(self.byte(end), OPERATOR) || start < self.lone_signs_end {
             return Ok(end);
         }
         while is(self.byte(end), OPERATOR) && !self.starts_comment(end) {

@@ -149,7 +149,8 @@ impl Finder<'_> {
                 (TokenKind::Open | TokenKind::OpenBracket, _) => depth += 1,
                 (TokenKind::Close | TokenKind::CloseBracket, _) => depth = depth.checked_sub(1)?,
                 (TokenKind::Comma, _) if depth == 0 => return None,
-                (TokenKind::Semicolon, _) | (_, Keyword::Query | Keyword::Values | Keyword::Case) => {
+                (TokenKind::Semicolon, _)
+                | (_, Keyword::Query | Keyword::Values | Keyword::Case | Keyword::PlainList) => {
                     return None;
                 }
                 (_, Keyword::Then) if depth > 0 => return None,

@@ -10,13 +10,12 @@ use super::keyword::Keyword;
 use super::lexeme::{Lexeme, lexemes};
 use super::runs::{Finder, Found};
 use super::{
-    Argument, Classes, Dialect, Marker, Run, RunId, RunKind, ScanError, Scanned, Slot, TokenKind, oid,
+    Argument, Classes, Dialect, Marker, Run, RunId, RunKind, ScanError, Scanned, Slot, TokenKind, Value, oid,
     parameter_number,
 };
 
 /// An OR chain or a CASE this long is a run even when it is not big, so that its length makes no new key.
 const ARMS_OF_A_RUN: usize = 8;
-const MOST_PARAMETERS: usize = u16::MAX as usize;
 
 /// Takes a statement apart. Runs of `big_list` or more elements are marked as big.
 pub fn scan(
@@ -25,7 +24,7 @@ pub fn scan(
     big_list: usize,
     arguments: Vec<Argument>,
 ) -> Result<Scanned, ScanError> {
-    let mut lexemes = lexemes(&sql, dialect)?;
+    let (mut lexemes, plain_lists) = lexemes(&sql, dialect)?;
     while lexemes.last().is_some_and(|last| last.kind == TokenKind::Semicolon) {
         lexemes.pop();
     }
@@ -36,7 +35,7 @@ pub fn scan(
     let finder = Finder { sql: &sql, lexemes: &lexemes, fewest_arms: big_list.min(ARMS_OF_A_RUN) };
     let text = Vec::with_capacity((2 * sql.len()).min(4096));
     let mut builder = Builder { finder, big_list, text, slots: Vec::new(), runs: Vec::new() };
-    builder.statement();
+    builder.statement(plain_lists);
     let Builder { text, mut slots, runs, .. } = builder;
     classify(&mut slots, &sql, &arguments)?;
     let (skeleton, key) = with_key(text, &slots, &runs)?;
@@ -52,7 +51,8 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn statement(&mut self) {
+    fn statement(&mut self, plain_lists: Vec<Vec<Value>>) {
+        let mut plain_lists = plain_lists.into_iter();
         let lexemes = self.finder.lexemes;
         let has_or = lexemes.iter().any(|lexeme| lexeme.keyword == Keyword::Or);
         let mut at = 0;
@@ -62,7 +62,9 @@ impl Builder<'_> {
                 self.run(kind, found);
                 continue;
             }
-            if lexeme.is_value() && lexeme.kind != TokenKind::Word {
+            if lexeme.keyword == Keyword::PlainList {
+                self.plain_list(plain_lists.next().unwrap_or_default());
+            } else if lexeme.is_value() && lexeme.kind != TokenKind::Word {
                 self.slots.push(Slot { values: smallvec![lexeme.value()], ..Slot::default() });
                 self.slot(self.slots.len() as u32);
             } else {
@@ -70,6 +72,19 @@ impl Builder<'_> {
             }
             at += 1;
         }
+    }
+
+    fn plain_list(&mut self, values: Vec<Value>) {
+        let (id, slot, elements) = (RunId(self.runs.len() as u32), self.slots.len() as u32 + 1, values.len());
+        self.word(format!("{}({id}, ${slot})", Marker::List.name()).as_bytes());
+        self.slots.push(Slot { values: values.into(), run: Some(id), ..Slot::default() });
+        let variants = std::iter::once(slot..slot + 1).collect();
+        self.runs.push(Run {
+            kind: RunKind::List,
+            big: elements >= self.big_list,
+            variants,
+            layout: vec![0; elements],
+        });
     }
 
     fn run(&mut self, kind: RunKind, found: Found) {
@@ -201,19 +216,17 @@ pub(super) fn push_decimal(text: &mut Vec<u8>, number: i64) {
 
 /// Sums up each slot's values, and marks the undeclared parameters that stand more than once.
 fn classify(slots: &mut [Slot], sql: &[u8], arguments: &[Argument]) -> Result<(), ScanError> {
-    let number = |start: u32, end: u32| {
-        parameter_number(&sql[start as usize..end as usize])
-            .filter(|number| (1..=MOST_PARAMETERS).contains(number))
-            .ok_or(ScanError::Malformed(start as usize))
-    };
     let mut undeclared_uses: Vec<u8> = Vec::new();
     for slot in slots.iter_mut() {
-        for value in &slot.values {
+        for value in &mut slot.values {
             slot.classes |= value.class;
             if value.class != Classes::PARAMETER {
                 continue;
             }
-            let number = number(value.start, value.end)?;
+            let number = parameter_number(&sql[value.start as usize..value.end as usize]);
+            let number = number.and_then(|number| u16::try_from(number).ok()).filter(|&number| number > 0);
+            value.parameter = number.ok_or(ScanError::Malformed(value.start as usize))?;
+            let number = usize::from(value.parameter);
             let declared = arguments.get(number - 1).map_or(oid::UNDECLARED, |argument| argument.type_oid);
             if let Err(at) = slot.param_types.binary_search(&declared) {
                 slot.param_types.insert(at, declared);
@@ -229,7 +242,7 @@ fn classify(slots: &mut [Slot], sql: &[u8], arguments: &[Argument]) -> Result<()
     }
     for slot in slots {
         for value in slot.values.iter_mut().filter(|value| value.class == Classes::PARAMETER) {
-            if undeclared_uses.get(number(value.start, value.end)?).is_some_and(|&uses| uses > 1) {
+            if undeclared_uses.get(usize::from(value.parameter)).is_some_and(|&uses| uses > 1) {
                 value.class |= Classes::REUSED;
                 slot.classes |= Classes::REUSED;
             }

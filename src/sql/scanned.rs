@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use smallvec::SmallVec;
 
-use super::{Dialect, RunId, SlotId, integer_value, oid, parameter_number, string_value};
+use super::{Dialect, RunId, SlotId, integer_value, oid, string_value};
 
 bitflags::bitflags! {
     /// How values are written, which is what Postgres types them by.
@@ -46,9 +46,13 @@ impl Argument {
     /// The value, if it is a well-formed integer of its declared type. With no declared type, only text
     /// can be told to be an integer.
     pub fn integer(&self) -> Option<i64> {
+        self.integer_of_type(self.type_oid)
+    }
+
+    pub(super) fn integer_of_type(&self, type_oid: u32) -> Option<i64> {
         let bytes = self.value.as_deref()?;
         let decimal = || std::str::from_utf8(bytes).ok();
-        match (self.binary, self.type_oid) {
+        match (self.binary, type_oid) {
             (true, oid::INT2) => Some(i16::from_be_bytes(bytes.try_into().ok()?).into()),
             (true, oid::INT4) => Some(i32::from_be_bytes(bytes.try_into().ok()?).into()),
             (true, oid::INT8) => Some(i64::from_be_bytes(bytes.try_into().ok()?)),
@@ -66,6 +70,8 @@ pub struct Value {
     pub(super) start: u32,
     pub(super) end: u32,
     pub class: Classes,
+    /// The `n` of `$n`, and 0 for a literal.
+    pub(super) parameter: u16,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -163,10 +169,7 @@ impl Scanned {
     /// Which parameter the value is, from 0.
     #[inline]
     pub fn parameter_index(&self, value: Value) -> Option<usize> {
-        value
-            .class
-            .contains(Classes::PARAMETER)
-            .then(|| parameter_number(self.text(value))?.checked_sub(1))?
+        usize::from(value.parameter).checked_sub(1)
     }
 
     /// What the value is bound to, if it is a parameter.

@@ -46,7 +46,8 @@ fn everything_else_does() {
 
 #[test]
 fn the_length_of_a_list_changes_neither_shape_nor_key() {
-    let statements: [fn(usize) -> String; 6] = [
+    let statements: [fn(usize) -> String; 7] = [
+        |n| format!("SELECT a FROM t WHERE a IN ({}) OR b", repeated(n, ", ", |i| format!("{i}"))),
         |n| format!("SELECT a FROM t WHERE a IN ({}) LIMIT 1", repeated(n, ", ", |i| format!("-{i}"))),
         |n| format!("SELECT a = ANY(ARRAY[{}])", repeated(n, ",", |i| format!("${i}::uuid"))),
         |n| format!("SELECT (a, b) IN ({})", repeated(n, ", ", |i| format!("({i}, 'x')"))),
