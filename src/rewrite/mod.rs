@@ -1,1 +1,24 @@
-//! Pure: a statement and facts in, equivalent forms out.
+//! Pure: from a statement's tree, the catalog's facts and one execution's values to its equivalent forms.
+
+pub mod analysis;
+mod context;
+mod decline;
+mod driver;
+mod facts;
+mod needs;
+mod outcome;
+mod resolve;
+mod rule;
+mod rules;
+mod scope;
+mod values;
+
+pub use context::{Context, SourceFacts};
+pub use decline::{Decline, require};
+pub use driver::rewrite;
+pub use facts::{Attribute, Catalog, FIRST_USER_OID, Formal, Routine, Table, Type, Typed, UserCast};
+pub use needs::Needs;
+pub use outcome::{Declined, Form, Options, Outcome};
+pub use rule::{Finding, Merit, Rewrite, Rule, Verdict};
+pub use rules::{is_candidate, rule_names};
+pub use values::{Conditions, Values};

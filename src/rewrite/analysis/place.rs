@@ -1,0 +1,135 @@
+//! Where each level of a statement stands, and what that forbids.
+
+use super::types::is_exact_number;
+use crate::rewrite::Context;
+use crate::sql::oid;
+use crate::sql::tree::*;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Position {
+    /// The statement itself.
+    #[default]
+    Top,
+    /// A CTE, a derived table, an arm of a set operation, or the rows of an INSERT.
+    Input,
+    Scalar,
+    Exists,
+    /// Under IN, ANY or ALL.
+    Membership,
+    Array,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Place {
+    pub position: Position,
+    /// The order in which this query reads its rows, which SQL leaves open, picks the statement's result.
+    pub open_order: bool,
+    /// FOR UPDATE or its kin, here or on a query that reads this one.
+    pub locked: bool,
+}
+
+impl Context<'_> {
+    /// Every level of the statement, each after those within it.
+    pub(in crate::rewrite) fn places<'q>(&self, statement: &'q Query) -> Vec<(&'q Query, Place)> {
+        let mut places = Vec::new();
+        self.add_places(statement, Place::default(), &mut places);
+        places
+    }
+
+    /// `above` is what the enclosing level makes of this one's order and locks.
+    fn add_places<'q>(&self, query: &'q Query, above: Place, places: &mut Vec<(&'q Query, Place)>) {
+        let passes_order_on = above.open_order && query.order_by.is_empty();
+        let open_order = passes_order_on || self.order_picks_result(query, above.position);
+        let locked = above.locked || !query.locks.is_empty();
+
+        let (exprs, inputs) = query.parts();
+        // A CTE may be read from any level below.
+        let ctes_open = !query.with.is_empty()
+            && query
+                .levels()
+                .into_iter()
+                .skip(1)
+                .any(|level| self.order_picks_result(level, Position::Input));
+        for (index, input) in inputs.into_iter().enumerate() {
+            // Inserted rows draw their serial numbers in order.
+            let open_order =
+                open_order || matches!(query.body, Body::Insert(_)) || ctes_open && index < query.with.len();
+            self.add_places(input, Place { position: Position::Input, open_order, locked }, places);
+        }
+        for expr in exprs {
+            expr.each_subquery(&mut |expr, subquery| {
+                // The planner may turn EXISTS and IN into joins of this level.
+                let (position, open_order) = match expr {
+                    Expr::Subquery(_) => (Position::Scalar, false),
+                    Expr::ArrayQuery(_) => (Position::Array, true),
+                    Expr::Exists(_) => (Position::Exists, open_order),
+                    _ => (Position::Membership, open_order),
+                };
+                self.add_places(subquery, Place { position, open_order, locked: false }, places);
+            });
+        }
+        places.push((query, Place { position: above.position, open_order, locked }));
+    }
+
+    /// Whether this level's own result depends on the order in which it reads rows. Ties in an ORDER BY that
+    /// the statement does have are not counted.
+    pub fn order_picks_result(&self, query: &Query, position: Position) -> bool {
+        let rows_are_alike = position == Position::Exists
+            || query.select().is_some()
+                && query
+                    .items()
+                    .iter()
+                    .all(|item| item.expr.free_columns().is_empty() && !self.has_aggregate(&item.expr));
+        let is_zero = |offset| self.compare_integer(offset, 0) == Some(std::cmp::Ordering::Equal);
+        let slices = query.limit.is_some() || !query.offset.as_ref().is_none_or(is_zero);
+        let slices_unordered =
+            query.order_by.is_empty() && slices && !rows_are_alike && !self.at_most_one_row_unsliced(query);
+        let picks_first = match query.select().map(|select| &select.distinct) {
+            Some(Distinct::On(keys)) => query.order_by.len() <= keys.len(),
+            _ => false,
+        };
+        // UPDATE … FROM takes its values from whichever matching row comes first.
+        let updates_from = matches!(&query.body, Body::Update(update) if !update.from.is_empty()
+            && update.assignments.iter().map(|set| &set.value).chain(update.returning.iter().map(|item| &item.expr))
+                .any(|value| value.free_sources().iter().any(|id| *id != update.target.id)));
+        // Apps count on a sorted subquery's order to reach them, although SQL does not promise it.
+        let relays_order = position == Position::Top
+            && query.order_by.is_empty()
+            && !self.is_grouped(query)
+            && query
+                .parts()
+                .1
+                .into_iter()
+                .any(|input| !input.order_by.is_empty() && !self.at_most_one_row(input))
+            && query.select().is_some();
+        slices_unordered
+            || picks_first
+            || updates_from
+            || relays_order
+            || query.exprs().into_iter().any(|expr| expr.any(&mut |expr| self.call_depends_on_order(expr)))
+    }
+
+    fn call_depends_on_order(&self, expr: &Expr) -> bool {
+        let Expr::Call(call) = expr else { return false };
+        if call.over.is_none() && !self.is_aggregate(expr) {
+            return false;
+        }
+        let is_ordered =
+            !call.order_by.is_empty() || call.over.as_ref().is_some_and(|window| !window.order_by.is_empty());
+        let counts_rows = call
+            .over
+            .iter()
+            .flat_map(|window| window.frame.first())
+            .any(|(words, _)| words.starts_with("ROWS"));
+        let is_commutative = match self.builtin_name(call).unwrap_or_default() {
+            "count" | "min" | "max" | "bool_and" | "bool_or" | "every" | "bit_and" | "bit_or" => true,
+            "rank" | "dense_rank" | "percent_rank" | "cume_dist" => true,
+            "sum" | "avg" | "stddev" | "stddev_pop" | "stddev_samp" | "variance" | "var_pop" | "var_samp" => {
+                let is_exact = |oid| is_exact_number(oid) || oid == oid::INTERVAL;
+                call.args.iter().all(|arg| self.base_type_of(arg).is_some_and(is_exact))
+            }
+            _ => call.distinct,
+        };
+        !is_ordered && (counts_rows || !is_commutative)
+    }
+}

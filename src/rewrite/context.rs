@@ -1,0 +1,101 @@
+//! Everything that a rule may consult. The analyses add their methods to it.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::analysis::Place;
+use super::{Attribute, Catalog, Finding, Table, Values};
+use crate::sql::tree::{Column, Name, Query, SourceId};
+
+/// Some analyses ask about an operand more than once, which a deep enough nest makes exponential.
+const EFFORT: usize = 500_000;
+
+pub struct Context<'a> {
+    pub catalog: &'a Catalog,
+    pub values: &'a Values<'a>,
+    /// Where the query in hand stands.
+    pub place: Place,
+    /// Indexed by [`SourceId`], less one.
+    pub(super) sources: Vec<SourceFacts>,
+    taken_names: RefCell<HashSet<Name>>,
+    effort_left: Cell<usize>,
+    pub(super) findings: RefCell<Vec<Finding>>,
+}
+
+/// What resolution learnt of a source.
+#[derive(Clone, Debug, Default)]
+pub struct SourceFacts {
+    /// `None` for a CTE, a derived table or a function.
+    pub table: Option<Arc<Table>>,
+    pub columns: Vec<Attribute>,
+    /// It may have columns beyond those listed.
+    pub open_ended: bool,
+    /// It is on the nullable side of an outer join.
+    pub outer_joined: bool,
+    /// Reading it twice may give different rows, or have effects. True of all that cannot be seen into.
+    pub volatile: bool,
+    /// Reading a row of it may raise an error. True of all that cannot be seen into.
+    pub can_raise: bool,
+}
+
+/// For an id that no resolution gave: nothing is known, and the worst is assumed.
+static UNKNOWN_SOURCE: SourceFacts = SourceFacts {
+    table: None,
+    columns: Vec::new(),
+    open_ended: true,
+    outer_joined: true,
+    volatile: true,
+    can_raise: true,
+};
+
+impl<'a> Context<'a> {
+    pub(super) fn new(catalog: &'a Catalog, values: &'a Values<'a>, statement: &Query) -> Self {
+        let mut taken = HashSet::new();
+        for level in statement.levels() {
+            taken.extend(level.with.iter().map(|cte| cte.name.clone()));
+            taken.extend(level.sources().into_iter().filter_map(|source| source.qualifier().cloned()));
+        }
+        taken.extend(catalog.tables.keys().map(|path| path.name.clone()));
+        let (place, sources, findings) = Default::default();
+        Self {
+            catalog,
+            values,
+            place,
+            sources,
+            taken_names: RefCell::new(taken),
+            effort_left: Cell::new(EFFORT),
+            findings,
+        }
+    }
+
+    /// Spends one step. With none left, an analysis gives its cautious answer.
+    pub(super) fn take_step(&self) -> bool {
+        self.effort_left.replace(self.effort_left.get().saturating_sub(1)) > 0
+    }
+
+    pub fn source(&self, id: SourceId) -> &SourceFacts {
+        (id.0 as usize).checked_sub(1).and_then(|index| self.sources.get(index)).unwrap_or(&UNKNOWN_SOURCE)
+    }
+
+    pub fn column(&self, column: &Column) -> Option<&Attribute> {
+        self.source(column.source).columns.get(column.index)
+    }
+
+    /// An alias or a CTE name, such as `page_1`, that nothing else in the statement has.
+    pub fn fresh_name(&self, stem: &str) -> Name {
+        let mut taken = self.taken_names.borrow_mut();
+        let mut number = 1;
+        loop {
+            let name = Name::bare(&format!("{stem}_{number}"));
+            if taken.insert(name.clone()) {
+                return name;
+            }
+            number += 1;
+        }
+    }
+
+    pub fn report(&self, finding: Finding) {
+        self.findings.borrow_mut().push(finding);
+    }
+}

@@ -1,0 +1,59 @@
+//! What goes into the rewriter besides the statement, and what comes out.
+
+use super::{Conditions, Decline, Finding};
+use crate::config::Config;
+use crate::sql::Template;
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub max_nesting: usize,
+    pub disabled_rules: Vec<String>,
+}
+
+impl Options {
+    pub fn new(config: &Config) -> Self {
+        let disabled = super::rule_names().filter(|rule| !config.rewrite.rule_enabled(rule));
+        Self { max_nesting: config.limits.max_nesting, disabled_rules: disabled.map(str::to_owned).collect() }
+    }
+
+    pub(super) fn allows(&self, rule: &str) -> bool {
+        !self.disabled_rules.iter().any(|disabled| disabled == rule)
+    }
+}
+
+/// Serves every execution that has the same key and for which the conditions hold.
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    /// In order of preference.
+    pub forms: Vec<Form>,
+    pub declines: Vec<Declined>,
+    pub findings: Vec<Finding>,
+    pub conditions: Conditions,
+    /// It writes nothing, locks no rows and calls nothing volatile, so running it again is harmless.
+    pub repeatable: bool,
+}
+
+impl Outcome {
+    pub fn declined(reason: Decline) -> Self {
+        Self { declines: vec![Declined { rule: None, reason }], ..Self::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Form {
+    /// Its rules joined by `+`; unique among one outcome's forms.
+    pub name: String,
+    pub rules: Vec<&'static str>,
+    /// It is of a kind that loses badly on some data.
+    pub gamble: bool,
+    /// Indented, with slots for the values.
+    pub text: String,
+    pub template: Template,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Declined {
+    /// `None` when no rule got to see the statement.
+    pub rule: Option<&'static str>,
+    pub reason: Decline,
+}

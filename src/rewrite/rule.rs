@@ -1,0 +1,57 @@
+//! What a rule is.
+
+use super::{Context, Decline};
+use crate::sql::tree::Query;
+
+/// `Ok(None)`: nothing here for this rule. `Err`: its pattern is here, and a condition fails.
+pub type Verdict = Result<Option<Rewrite>, Decline>;
+
+pub trait Rule: Sync {
+    /// For configuration and metrics. Several values may share one.
+    fn name(&self) -> &'static str;
+
+    /// Tells apart the forms of values that share a name.
+    fn variant(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Looks at one level of a resolved statement, and gives what should stand in its place.
+    ///
+    /// The driver calls this once for each level, innermost first, and never on the rule's own output.
+    fn apply(&self, query: &Query, cx: &Context) -> Verdict;
+
+    /// Rows are still read in the same order, and each expression still runs as often. Only such a rule may
+    /// fire where open order picks the result, or beside a volatile function.
+    fn keeps_row_order(&self) -> bool {
+        false
+    }
+}
+
+pub struct Rewrite {
+    pub query: Query,
+    pub merit: Merit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Merit {
+    /// Gains nothing itself, so it is sent only along with another rule.
+    Preparatory,
+    Usual,
+    /// Known to lose badly on some data.
+    Gamble,
+}
+
+impl Merit {
+    pub fn of(self, query: Query) -> Verdict {
+        Ok(Some(Rewrite { query, merit: self }))
+    }
+}
+
+/// Something that the statement's author should hear about. The statement keeps its meaning all the same.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Finding {
+    /// No condition ties these tables together.
+    CartesianProduct { tables: Vec<String> },
+    /// Joins to these tables repeat the rows that the aggregate counts or sums.
+    InflatedAggregate { aggregate: String, tables: Vec<String> },
+}

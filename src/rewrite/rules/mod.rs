@@ -1,0 +1,31 @@
+//! The rules, one a file, and the order in which they run.
+
+use super::Rule;
+use crate::sql::Scanned;
+use crate::sql::tree::{Distinct, Query};
+
+/// Stages run in order. A stage has alternatives, the preferred one first, and each is a sequence of rules.
+/// Every alternative that fires leads to forms of its own, and so does skipping the stage.
+pub(super) const STAGES: &[&[&[&dyn Rule]]] = &[
+    // Lists.
+
+    // Joins.
+
+    // Subqueries.
+];
+
+/// Each rule's name, once.
+pub fn rule_names() -> impl Iterator<Item = &'static str> {
+    let names = STAGES.iter().copied().flatten().copied().flatten().map(|rule| rule.name());
+    names.collect::<std::collections::BTreeSet<_>>().into_iter()
+}
+
+/// Whether any rule could fire, judged without the catalog.
+pub fn is_candidate(statement: &Query, scanned: &Scanned) -> bool {
+    scanned.runs().iter().any(|run| run.big)
+        || statement.levels().into_iter().any(|level| {
+            level.sources().len() > 1
+                || level.select().is_some_and(|select| select.distinct != Distinct::No)
+                || level.exprs().into_iter().any(|expr| expr.has_subquery())
+        })
+}
