@@ -1,1 +1,9 @@
-//! Loads facts from Postgres and checks that they still hold.
+//! Loads the facts that rules lean on, and checks that they still hold.
+
+mod check;
+mod examine;
+mod load;
+
+pub use check::Check;
+pub use examine::{Analysis, examine, same_columns};
+pub use load::{Loaded, load};

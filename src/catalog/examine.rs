@@ -1,0 +1,74 @@
+//! A statement's whole way to its forms: parse, load the facts, run the rules.
+
+use std::sync::Arc;
+
+use super::{Check, load};
+use crate::pool::{Aside, AsideError, Ask, Description};
+use crate::rewrite::{Decline, Needs, Options, Outcome, is_candidate, rewrite};
+use crate::sql::{Scanned, parse};
+
+/// Only the pages that a deep statement touches are ever backed by memory.
+const STACK_BYTES: usize = 128 << 20;
+
+#[derive(Clone, Debug)]
+pub struct Analysis {
+    pub outcome: Outcome,
+    /// `None` when the outcome does not depend on the catalog.
+    pub check: Option<Check>,
+}
+
+/// Takes at most one round trip, and none for a statement that no rule could apply to.
+///
+/// [`AsideError::Refused`] means that Postgres does not accept the statement itself.
+pub async fn examine(
+    aside: &mut Aside<'_>,
+    scanned: &Arc<Scanned>,
+    options: &Options,
+) -> Result<Analysis, AsideError> {
+    let (shared, max_nesting) = (scanned.clone(), options.max_nesting);
+    let parsed = isolated(move || {
+        let statement = parse(shared.skeleton(), max_nesting)?;
+        if !is_candidate(&statement, &shared) {
+            return Ok(None);
+        }
+        let sample = shared.sample().ok_or(Decline::Invalid)?;
+        Ok(Some((Needs::of(&statement, &shared), sample, statement)))
+    });
+    let (needs, sample, statement) = match parsed.await {
+        Ok(Some(parsed)) => parsed,
+        Ok(None) => return Ok(Analysis { outcome: Outcome::default(), check: None }),
+        Err(reason) => return Ok(Analysis { outcome: Outcome::declined(reason), check: None }),
+    };
+
+    let loaded =
+        load(aside, &needs, &[Ask::Describe { sql: &sample.sql, types: &sample.declared_types }]).await?;
+    let (scanned, options) = (scanned.clone(), options.clone());
+    let outcome = isolated(move || {
+        let catalog = loaded.catalog.ok_or(Decline::UnsettledCatalog)?;
+        Ok(rewrite(&statement, &catalog, &scanned, &options))
+    });
+    Ok(Analysis { outcome: outcome.await.unwrap_or_else(Outcome::declined), check: Some(loaded.check) })
+}
+
+/// Whether a client could tell the two results apart by their columns.
+pub fn same_columns(original: &Description, form: &Description) -> bool {
+    let visible = |description: &'_ Description| {
+        let columns = description.columns.as_ref()?.iter();
+        Some(
+            columns
+                .map(|column| (column.name.clone(), column.type_oid, column.type_modifier))
+                .collect::<Vec<_>>(),
+        )
+    };
+    visible(original) == visible(form)
+}
+
+/// Runs on a thread of its own, so that the relay is not held up, the stack is large, and a panic ends there.
+async fn isolated<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Decline> + Send + 'static,
+) -> Result<T, Decline> {
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    let thread = std::thread::Builder::new().name("pghoist-rewrite".to_owned()).stack_size(STACK_BYTES);
+    thread.spawn(move || drop(sender.send(work()))).map_err(|_| Decline::TooComplex)?;
+    receiver.await.unwrap_or(Err(Decline::Panic))
+}
