@@ -11,7 +11,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::files::{PemFile, identity};
-use super::{ALPN, TlsError, end_point_hash, require_alpn};
+use super::{ALPN, TlsError, end_point_hash, provider, require_alpn};
 use crate::config::TlsConfig;
 
 /// One certificate and its key. A reload makes a new one.
@@ -31,12 +31,11 @@ impl Acceptor {
             PemFile { setting: "tls.key", path: key },
         )?;
         let end_point = identity.cert.first().and_then(|leaf| end_point_hash(leaf));
-        let mut config =
-            ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-                .with_safe_default_protocol_versions()
-                .map_err(|error| TlsError::new("tls", error))?
-                .with_no_client_auth()
-                .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
+        let mut config = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| TlsError::new("tls", error))?
+            .with_no_client_auth()
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
         config.alpn_protocols = vec![ALPN.into()];
         // Postgres resumes no sessions, so its drivers do not try to.
         config.session_storage = Arc::new(NoServerSessionStorage {});

@@ -13,7 +13,7 @@ use tokio_rustls::client::TlsStream;
 
 use super::files::{PemFile, identity};
 use super::trust::{Roots, Trust};
-use super::{ALPN, TlsError, require_alpn};
+use super::{ALPN, TlsError, provider, require_alpn};
 use crate::config::{RootCert, SslMode, SslNegotiation, Upstream};
 
 /// Cheap to clone.
@@ -29,7 +29,7 @@ impl Connector {
         if upstream.sslmode == SslMode::Disable {
             return Ok(None);
         }
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = provider();
         let trust = Trust {
             roots: roots(upstream)?,
             check_name: upstream.sslmode == SslMode::VerifyFull,

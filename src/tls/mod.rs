@@ -6,6 +6,11 @@ mod connector;
 mod files;
 mod trust;
 
+use std::io;
+use std::sync::Arc;
+
+use rustls::crypto::CryptoProvider;
+
 pub use acceptor::Acceptor;
 pub use certificate::end_point_hash;
 pub use connector::Connector;
@@ -28,9 +33,14 @@ impl TlsError {
     }
 }
 
-fn require_alpn(negotiated: Option<&[u8]>) -> std::io::Result<()> {
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is small and quick to build")]
+fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+fn require_alpn(negotiated: Option<&[u8]>) -> io::Result<()> {
     if negotiated == Some(ALPN) {
         return Ok(());
     }
-    Err(std::io::Error::other("direct TLS needs the ALPN protocol \"postgresql\""))
+    Err(io::Error::other("direct TLS needs the ALPN protocol \"postgresql\""))
 }

@@ -87,7 +87,10 @@ impl Context<'_> {
                 Some(source) => single.push(source.id),
                 // An outer join's condition leaves its columns free to be NULL as well.
                 None => {
-                    return (live().filter(|tie| tie.2).map(|tie| tie.0).collect(), single.len() == own.len());
+                    return (
+                        live().filter(|tie| tie.2).map(|tie| tie.0).collect(),
+                        single.len() == own.len(),
+                    );
                 }
             }
         }
