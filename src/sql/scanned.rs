@@ -181,12 +181,35 @@ impl Scanned {
     /// Whether two slots hold the same values, written or bound the same way.
     pub fn same_values(&self, a: SlotId, b: SlotId) -> bool {
         let (Some(a), Some(b)) = (self.slot(a), self.slot(b)) else { return false };
-        let same = |(&a, &b): (&Value, &Value)| {
-            self.text(a) == self.text(b)
-                || (a.class | b.class) == Classes::PARAMETER
-                    && self.argument(a).is_some_and(|argument| Some(argument) == self.argument(b))
-        };
-        a.values.len() == b.values.len() && a.values.iter().zip(&b.values).all(same)
+        a.values.len() == b.values.len()
+            && a.values.iter().zip(&b.values).all(|(&a, &b)| self.same_value(a, b))
+    }
+
+    fn same_value(&self, a: Value, b: Value) -> bool {
+        self.text(a) == self.text(b)
+            || (a.class | b.class) == Classes::PARAMETER
+                && self.argument(a).is_some_and(|argument| Some(argument) == self.argument(b))
+    }
+
+    /// Whether two runs are equally long, and their elements agree on their `nth` value, whatever their variants.
+    pub fn same_nth_values(&self, a: RunId, b: RunId, nth: u32) -> bool {
+        let (Some(a), Some(b)) = (self.run(a), self.run(b)) else { return false };
+        let mut pairs = self.nth_values(a, nth).zip(self.nth_values(b, nth));
+        a.elements() == b.elements()
+            && pairs.all(|(a, b)| a.zip(b).is_some_and(|(a, b)| self.same_value(a, b)))
+    }
+
+    fn nth_values(&self, run: &Run, nth: u32) -> impl Iterator<Item = Option<Value>> {
+        let values =
+            |slots: &Range<u32>| Some(self.slot(SlotId(slots.clone().nth(nth as usize)?))?.values.iter());
+        let mut columns: Vec<_> = run.variants.iter().map(values).collect();
+        run.layout.iter().map(move |&variant| columns[usize::from(variant)].as_mut()?.next().copied())
+    }
+
+    /// How many values come before the slot's in an element of its run.
+    pub fn place_in_element(&self, id: SlotId) -> Option<u32> {
+        let variants = &self.run(self.slot(id)?.run?)?.variants;
+        variants.iter().find(|slots| slots.contains(&id.0)).map(|slots| id.0 - slots.start)
     }
 
     /// Whether two runs have the same variants at the same places.
