@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
+use bytes::Bytes;
 use lru::LruCache;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -75,6 +76,14 @@ impl Pool {
 
     pub fn usage(&self) -> Usage {
         self.shared.ledger(|ledger| ledger.usage(self.account))
+    }
+
+    /// Whether a client would have to wait for another to finish.
+    pub fn is_exhausted(&self) -> bool {
+        self.shared.ledger(|ledger| {
+            let (own, all) = (ledger.usage(self.account), ledger.total);
+            own.idle == 0 && (own.open >= own.size || all.idle == 0 && all.open >= all.size)
+        })
     }
 
     /// Whether it has an open backend.
@@ -177,11 +186,16 @@ impl Pool {
         }
     }
 
+    /// A connection with these startup parameters, which is no part of the pool.
+    pub async fn dial(&self, parameters: &[(Bytes, Bytes)]) -> Result<Dialed, Fault> {
+        let credential = self.credential.lock().clone();
+        self.shared.dialer.load_full().dial(&self.database, &self.user, &credential, parameters).await
+    }
+
     /// `None` if Postgres has no room for another backend, and the pool has some to wait for.
     async fn open(&self) -> Result<Option<Box<Backend>>, Fault> {
         let generation = self.generation.load(Relaxed);
-        let credential = self.credential.lock().clone();
-        match self.shared.dialer.load_full().dial(&self.database, &self.user, &credential, &[]).await {
+        match self.dial(&[]).await {
             Ok(dialed) => Ok(Some(self.welcome(dialed, generation))),
             Err(fault) => {
                 tracing::warn!(database = ?self.database, user = ?self.user, error = ?fault.to_string(), "could not open a backend");

@@ -25,6 +25,10 @@ const LITERAL_READING: [&[u8]; 9] = [
     b"transform_null_equals",
 ];
 
+pub fn affects_literals(name: &[u8]) -> bool {
+    LITERAL_READING.contains(&name)
+}
+
 /// Immutable. There is no `Debug`, as a value may be a tenant's id or a secret.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Settings {
@@ -50,10 +54,8 @@ impl FromIterator<(Bytes, Bytes)> for Settings {
         Self {
             fingerprint: digest(&|_| true).unwrap_or(0),
             names_fingerprint: digest(&|name| NAME_RESOLUTION.contains(&name)).unwrap_or(0),
-            parse_fingerprint: digest(&|name| {
-                NAME_RESOLUTION.contains(&name) || LITERAL_READING.contains(&name)
-            })
-            .unwrap_or(0),
+            parse_fingerprint: digest(&|name| NAME_RESOLUTION.contains(&name) || affects_literals(name))
+                .unwrap_or(0),
             values,
         }
     }

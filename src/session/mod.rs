@@ -1,3 +1,18 @@
-//! One client's conversation.
+//! One client's conversation: login, relay, expected replies, statements, settings, pins.
 
+mod client;
+mod conversation;
+mod effects;
 pub mod login;
+mod metrics;
+mod passthrough;
+mod pins;
+mod relay;
+mod roster;
+mod service;
+mod state;
+mod statements;
+mod survey;
+
+pub use login::Gate;
+pub use service::Service;

@@ -1,0 +1,114 @@
+//! A view of the running server, and its reload.
+
+use std::sync::Arc;
+
+use metrics::{Counter, counter, describe_counter};
+use serde::Serialize;
+use tokio::sync::Mutex;
+
+use super::health::Health;
+use crate::config::{Config, Sources};
+use crate::governor::Governor;
+use crate::pool::Pools;
+use crate::pool::dial::Dialer;
+use crate::session::Service;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Status {
+    pub ready: bool,
+    pub draining: bool,
+    pub upstream_up: bool,
+    pub upstream_error: Option<String>,
+    pub clients: usize,
+}
+
+#[derive(Clone)]
+pub struct Handle {
+    pub(super) service: Arc<Service>,
+    pub(super) health: Arc<Health>,
+    /// Locked for the length of a reload.
+    sources: Arc<Mutex<Sources>>,
+    reloads_done: Counter,
+    reloads_failed: Counter,
+}
+
+impl Handle {
+    pub(super) fn new(service: Arc<Service>, sources: Sources) -> Self {
+        describe_counter!("pghoist_config_reloads_total", "Reloads of the configuration, by result.");
+        Self {
+            service,
+            health: Arc::new(Health::new()),
+            sources: Arc::new(Mutex::new(sources)),
+            reloads_done: counter!("pghoist_config_reloads_total", "result" => "ok"),
+            reloads_failed: counter!("pghoist_config_reloads_total", "result" => "error"),
+        }
+    }
+
+    pub fn pools(&self) -> &Arc<Pools> {
+        &self.service.pools
+    }
+
+    pub fn governor(&self) -> &Arc<Governor> {
+        &self.service.governor
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.service.config.load_full()
+    }
+
+    pub fn status(&self) -> Status {
+        let (draining, upstream_error) = (self.service.is_draining(), self.health.problem());
+        let upstream_up = upstream_error.is_none();
+        Status {
+            ready: upstream_up && !draining,
+            draining,
+            upstream_up,
+            upstream_error,
+            clients: self.service.clients(),
+        }
+    }
+
+    /// Reads the configuration and the certificates again. After an error the old ones stay in force.
+    pub async fn reload(&self) -> Result<(), String> {
+        let (sources, service) = (self.sources.clone().lock_owned().await, self.service.clone());
+        let outcome = tokio::task::spawn_blocking(move || reload(&service, &sources)).await;
+        let outcome = outcome.unwrap_or_else(|error| Err(error.to_string()));
+        match &outcome {
+            Ok(()) => {
+                self.reloads_done.increment(1);
+                tracing::info!("reloaded the configuration");
+            }
+            Err(problem) => {
+                self.reloads_failed.increment(1);
+                tracing::error!(?problem, "could not reload the configuration, so the old one stays");
+            }
+        }
+        outcome
+    }
+}
+
+fn reload(service: &Service, sources: &Sources) -> Result<(), String> {
+    let old = service.config.load_full();
+    let mut new = sources.load().map_err(|error| error.to_string())?;
+    if (&new.listen, new.admin_listen, new.threads, &new.log)
+        != (&old.listen, old.admin_listen, old.threads, &old.log)
+    {
+        tracing::warn!("changes to listen, admin_listen, threads and log take effect at the next start");
+        (new.listen, new.admin_listen) = (old.listen.clone(), old.admin_listen);
+        (new.threads, new.log) = (old.threads, old.log.clone());
+    }
+    let new = Arc::new(new);
+    let dialer = Dialer::new(&new).map_err(|error| error.to_string())?;
+    let old_dialer = service.pools.dialer();
+    service.pools.set_dialer(Arc::new(dialer));
+    if let Err(error) = service.gate.reload(new.clone()) {
+        service.pools.set_dialer(old_dialer);
+        return Err(error.to_string());
+    }
+    service.config.store(new.clone());
+    if new.upstream != old.upstream {
+        service.pools.all().iter().for_each(|pool| pool.retire_backends());
+    }
+    service.pools.sweep();
+    Ok(())
+}

@@ -1,0 +1,162 @@
+//! What a statement's text says it may do to the session. Pure.
+//!
+//! Whether it did is for Postgres to say: this only decides what to ask once the transaction has ended.
+
+mod read;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::pins::Pins;
+use crate::config::Mode;
+use crate::sql::{Dialect, Fingerprint, Token, TokenKind, fingerprint_watching};
+pub use read::is_true;
+
+pub const MODE_SETTING: &[u8] = b"pghoist.mode";
+
+/// With more setting names than this in play, the client is pinned instead.
+const MAX_NAMES: usize = 1000;
+
+/// Session state that may differ from what the proxy last knew.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Changes {
+    /// In lower case.
+    pub settings: BTreeSet<Bytes>,
+    /// Built-in settings other than the named ones.
+    pub other_settings: bool,
+    pub may_pin: Pins,
+    pub may_unpin: Pins,
+    /// The defaults that new backends start with.
+    pub server_defaults: bool,
+}
+
+impl Changes {
+    pub fn everything() -> Self {
+        Self { other_settings: true, may_pin: Pins::OBSERVABLE, ..Self::default() }
+    }
+
+    pub fn add_setting(&mut self, name: &[u8]) {
+        let name = name.to_ascii_lowercase();
+        let legal = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | b'.' | 0x80..);
+        if name == b"seed" {
+            self.may_pin |= Pins::PROCESS_STATE;
+        } else if self.settings.len() >= MAX_NAMES || name.len() > 1024 {
+            self.may_pin |= Pins::UNKNOWN_SETTING;
+        } else if !name.is_empty() && name.iter().all(legal) {
+            self.settings.insert(name.into());
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        other.settings.iter().for_each(|name| self.add_setting(name));
+        self.other_settings |= other.other_settings;
+        self.may_pin |= other.may_pin;
+        self.may_unpin |= other.may_unpin;
+        self.server_defaults |= other.server_defaults;
+    }
+}
+
+/// A return to the value that the session started with.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Reset {
+    /// `None` for all of them.
+    pub name: Option<Vec<u8>>,
+    pub local: bool,
+    /// Where the statement's last token ends.
+    pub end: usize,
+}
+
+/// A call of `set_config` whose name or scope is a bound parameter, counted from 1.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct BoundSetting {
+    pub name: Result<Vec<u8>, usize>,
+    pub local: Result<bool, usize>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Effects {
+    pub changes: Changes,
+    pub bound_settings: Vec<BoundSetting>,
+    pub resets: Vec<Reset>,
+    pub discards_all: bool,
+    /// Even for one transaction, it may change how a literal is read.
+    pub alters_literals: bool,
+    /// A new `pghoist.mode`: `Ok(None)` for the configured one, `Err` for a word that is no mode.
+    pub mode: Option<Result<Option<Mode>, String>>,
+    /// Prepared statements that it names in order to run them, and otherwise.
+    pub executes: BTreeSet<Vec<u8>>,
+    pub mentions: BTreeSet<Vec<u8>>,
+    /// The names of its `DEALLOCATE` statements, in order.
+    pub deallocates: Vec<Vec<u8>>,
+    /// It may drop prepared statements with no command tag to show for it.
+    pub deallocates_unseen: bool,
+    /// What follows it cannot be relayed until its outcome is known.
+    pub blocks: bool,
+    /// Databases that must have no other connection.
+    pub needs_alone: BTreeSet<Vec<u8>>,
+}
+
+/// What one pass over a statement tells.
+#[derive(Debug, Clone)]
+pub struct Study {
+    /// `None` if the text could not be scanned.
+    pub fingerprint: Option<Fingerprint>,
+    /// `None` for nearly all statements.
+    pub effects: Option<Arc<Effects>>,
+    pub dialect: Dialect,
+}
+
+impl Study {
+    pub fn of(sql: &[u8], dialect: Dialect) -> Self {
+        let (mut suspect, mut first) = (false, true);
+        let fingerprint = fingerprint_watching(sql, dialect, |token| {
+            suspect |= if first { !is_plain_start(token, sql) } else { is_suspect(token, sql) };
+            first = token.kind == TokenKind::Semicolon;
+        });
+        let Ok(fingerprint) = fingerprint else { return Self::unread(dialect) };
+        let effects = suspect.then(|| read::effects(sql, dialect)).filter(|it| *it != Effects::default());
+        Self { fingerprint: Some(fingerprint), effects: effects.map(Arc::new), dialect }
+    }
+
+    /// For a statement that may do anything.
+    pub fn unread(dialect: Dialect) -> Self {
+        let effects = Effects { changes: Changes::everything(), blocks: true, ..Effects::default() };
+        Self { fingerprint: None, effects: Some(Arc::new(effects)), dialect }
+    }
+}
+
+fn is_plain_start(token: Token, sql: &[u8]) -> bool {
+    const PLAIN: [&str; 10] = [
+        "select",
+        "insert",
+        "update",
+        "begin",
+        "commit",
+        "delete",
+        "with",
+        "savepoint",
+        "release",
+        "rollback",
+    ];
+    PLAIN.iter().any(|word| token.is_word(sql, word))
+}
+
+/// A cheap test that lets through every name that [`read`] looks for inside a statement.
+#[inline]
+fn is_suspect(token: Token, sql: &[u8]) -> bool {
+    let name = match (token.kind, token.text(sql)) {
+        (TokenKind::Word, name) | (TokenKind::QuotedName, [_, name @ .., _]) => name,
+        (kind, _) => return kind == TokenKind::UnicodeName,
+    };
+    let is = |word: &[u8]| name.eq_ignore_ascii_case(word);
+    match name {
+        [b'p' | b'P', b'g' | b'G', b'_', ..] => true,
+        [b's' | b'S', ..] => is(b"set_config") || is(b"setseed"),
+        [b't' | b'T', ..] => is(b"temp") || is(b"temporary"),
+        _ => false,
+    }
+}

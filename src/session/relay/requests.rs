@@ -1,0 +1,275 @@
+//! Reads the client's frames, and handles those that carry no statement.
+
+use bytes::{Buf, Bytes, BytesMut};
+use pgwire::messages::copy::CopyFail;
+
+use super::offer::Verdict;
+use super::owed::{Owed, Sent};
+use super::{CopyIn, Far, HIGH_WATER, Need, Passing, Relay, Side};
+use crate::session::effects::Study;
+use crate::wire::backend::Status;
+use crate::wire::frontend::{self, *};
+use crate::wire::{Fault, HEADER_LEN, Header, SqlState, put_message};
+
+/// Postgres's own limits: for messages that carry no data, and for all.
+const SMALL_MESSAGE: usize = 10_001;
+const LARGE_MESSAGE: usize = 1 << 30;
+/// This much of a message that streams is read first, for the names at its start.
+const HEAD: usize = 64 * 1024;
+/// A statement up to this size is held whole even if it is too large to rewrite, so it need not pin.
+const ALWAYS_HELD: usize = 1 << 20;
+/// Scanning a longer text would hold up other clients.
+const STUDIED_INLINE: usize = 64 * 1024;
+const MAX_OWED: usize = 4096;
+
+/// A message from the client. Its handler may stop for a [`Need`] and be called again, so it must change
+/// nothing twice on the way there.
+pub struct Request {
+    pub tag: u8,
+    pub body: Bytes,
+    /// How much of the body is still to come and will stream.
+    pub rest: usize,
+    pub study: Option<Study>,
+    pub verdict: Option<Verdict>,
+    /// Its statement has been prepared on this backend for it.
+    pub reprepared: bool,
+    /// The governor's questions have left a transaction open for it.
+    pub in_side_transaction: bool,
+}
+
+/// `Err` leaves the request to be handled again.
+pub type Handled<T = ()> = Result<T, Need>;
+
+pub fn need_backend<'a, 'b>(far: &'a mut Option<Far<'b>>) -> Handled<&'a mut Far<'b>> {
+    far.as_mut().ok_or(Need::Backend)
+}
+
+impl Relay {
+    pub(super) fn take_requests(&mut self, client: &mut Side<'_>, far: &mut Option<Far<'_>>) -> Need {
+        loop {
+            if let Err(need) = self.take_request(client, far) {
+                if let Some(far) =
+                    far.as_mut().filter(|_| self.barrier && !self.flushed && self.to_backend.left == 0)
+                {
+                    frontend::flush(far.outbound);
+                    self.flushed = true;
+                }
+                return need;
+            }
+        }
+    }
+
+    fn take_request(&mut self, client: &mut Side<'_>, far: &mut Option<Far<'_>>) -> Handled {
+        self.starved = false;
+        let backlog = far.as_ref().map_or(client.outbound.len(), |far| far.outbound.len());
+        if backlog >= HIGH_WATER {
+            return Err(Need::Traffic);
+        }
+        if self.to_backend.left > 0
+            && !self.to_backend.pass(client.inbound, far.as_mut().map(|far| &mut *far.outbound))
+        {
+            return Err(Need::Traffic);
+        }
+        if let (CopyIn::On { .. }, Some(far)) = (self.copy_in, far.as_mut()) {
+            return self.take_copy_data(client.inbound, far);
+        }
+        self.barrier = !self.owed.is_empty() && (self.barrier || self.owed.len() >= MAX_OWED);
+        if self.barrier {
+            return Err(Need::Traffic);
+        }
+        let mut request = match self.request.take() {
+            Some(request) => request,
+            None => match self.read_request(client.inbound)? {
+                Some(request) => request,
+                None => return self.await_request(client.inbound, far),
+            },
+        };
+        let handled = self.handle(&mut request, client, far);
+        match handled {
+            Ok(()) if self.to_backend.left == 0 => {
+                self.to_backend = Passing { left: request.rest, keep: false }
+            }
+            Ok(()) => {}
+            Err(_) => self.request = Some(request),
+        }
+        handled
+    }
+
+    /// A client may wait for the error of a Parse that it has not followed with anything.
+    fn await_request(&mut self, inbound: &BytesMut, far: &mut Option<Far<'_>>) -> Handled {
+        let small = self.unnamed.latest.as_ref().is_some_and(|it| it.text().len() < 4096);
+        if self.unnamed.deferred && small && inbound.is_empty() {
+            self.send_deferred(need_backend(far)?);
+        }
+        Err(Need::Traffic)
+    }
+
+    fn read_request(&mut self, inbound: &mut BytesMut) -> Handled<Option<Request>> {
+        let Some(Header { tag, size }) = checked_header(inbound)? else { return Ok(None) };
+        let held_whole =
+            || size <= ALWAYS_HELD || size <= self.service.config.load().limits.max_rewrite_size + HEAD;
+        let wanted = match tag {
+            _ if size <= HEAD => size,
+            QUERY | PARSE | BIND if !self.skipping && held_whole() => size,
+            _ => HEAD,
+        };
+        if inbound.len() < wanted {
+            self.starved = true;
+            return Ok(None);
+        }
+        inbound.advance(HEADER_LEN);
+        let body = inbound.split_to(wanted - HEADER_LEN).freeze();
+        Ok(Some(Request {
+            tag,
+            body,
+            rest: size - wanted,
+            study: None,
+            verdict: None,
+            reprepared: false,
+            in_side_transaction: false,
+        }))
+    }
+
+    fn handle(&mut self, request: &mut Request, client: &mut Side<'_>, far: &mut Option<Far<'_>>) -> Handled {
+        match request.tag {
+            TERMINATE if self.owed.is_empty() => return Err(Need::Terminate),
+            // Postgres would finish what came before it.
+            TERMINATE => return self.wait_for_replies(),
+            SYNC => self.skipping = false,
+            // What a failed COPY still sends is ignored.
+            COPY_DATA | COPY_DONE | COPY_FAIL => return Ok(()),
+            _ if self.skipping => return Ok(()),
+            BIND => return self.bind(request, need_backend(far)?),
+            _ => {}
+        }
+        if self.unnamed.deferred {
+            self.send_deferred(need_backend(far)?);
+        }
+        match (request.tag, far.as_mut()) {
+            (PARSE, _) => self.parse(request, client, far),
+            (CLOSE, _) => self.close(request, client.outbound, far),
+            (FLUSH, _) if self.flushed => Ok(()),
+            (SYNC, None) if request.body.is_empty() => {
+                self.synced = true;
+                Status::Idle.put(client.outbound);
+                Ok(())
+            }
+            (_, None) => Err(Need::Backend),
+            (QUERY, Some(far)) => self.query(request, far),
+            (DESCRIBE, Some(far)) => self.describe(request, far),
+            (EXECUTE, Some(far)) => self.execute(request, far),
+            (FLUSH, Some(far)) => {
+                frontend::flush(far.outbound);
+                self.flushed = true;
+                Ok(())
+            }
+            (tag, Some(far)) => {
+                self.forward(request, far, Owed::visible(if tag == SYNC { Sent::Sync } else { Sent::Query }));
+                Ok(())
+            }
+        }
+    }
+
+    pub(super) fn wait_for_replies<T>(&mut self) -> Handled<T> {
+        self.barrier = true;
+        Err(Need::Traffic)
+    }
+
+    /// Sends the client's message as it is.
+    pub(super) fn forward(&mut self, request: &Request, far: &mut Far<'_>, owed: Owed) {
+        self.forward_parts(request, &[&request.body], far, owed);
+    }
+
+    /// Sends the client's message with `parts` in place of the body that was read.
+    pub(super) fn forward_parts(
+        &mut self,
+        request: &Request,
+        parts: &[&[u8]],
+        far: &mut Far<'_>,
+        owed: Owed,
+    ) {
+        let size = HEADER_LEN + parts.iter().map(|part| part.len()).sum::<usize>() + request.rest;
+        Header { tag: request.tag, size }.put(far.outbound);
+        parts.iter().for_each(|part| far.outbound.extend_from_slice(part));
+        self.to_backend = Passing { left: request.rest, keep: true };
+        self.owe(owed);
+    }
+
+    /// Reads a statement's text, which is `None` if it streams.
+    pub(super) fn study(&self, request: &mut Request, sql: Option<&[u8]>) -> Handled<Study> {
+        let study = match (&request.study, sql) {
+            (Some(study), _) => return Ok(study.clone()),
+            (None, None) => Study::unread(self.dialect),
+            (None, Some(sql)) if sql.len() <= STUDIED_INLINE => Study::of(sql, self.dialect),
+            (None, Some(sql)) => return Err(Need::Study(request.body.slice_ref(sql))),
+        };
+        Ok(request.study.insert(study).clone())
+    }
+
+    fn take_copy_data(&mut self, inbound: &mut BytesMut, far: &mut Far<'_>) -> Handled {
+        let mut whole = 0;
+        while let Ok(Some(Header { tag: COPY_DATA, size })) = Header::peek(&inbound[whole..])
+            && whole + size <= inbound.len()
+        {
+            whole += size;
+        }
+        let header = checked_header(inbound)?.filter(|header| header.size.min(HEAD) <= inbound.len());
+        let Some(Header { tag, size }) = header else { return Err(Need::Traffic) };
+        self.to_backend = Passing { left: whole.max(size), keep: true };
+        match tag {
+            COPY_DATA => self.copy_in = CopyIn::On { ignored_sync: false },
+            FLUSH => self.to_backend.keep = false,
+            SYNC => (self.to_backend.keep, self.copy_in) = (false, CopyIn::On { ignored_sync: true }),
+            TERMINATE => {
+                self.to_backend = Passing::default();
+                return Err(Need::Terminate);
+            }
+            _ => {
+                // Any other message is sound only if the COPY has failed already, so see that it has.
+                if !matches!(tag, COPY_DONE | COPY_FAIL) {
+                    self.to_backend = Passing::default();
+                    let reason = format!("unexpected message type 0x{tag:02X} during COPY from stdin");
+                    put_message(far.outbound, &CopyFail::new(reason));
+                }
+                self.copy_in = CopyIn::Off;
+                (self.barrier, self.flushed) = (true, self.synced);
+            }
+        }
+        Ok(())
+    }
+
+    /// No backend could be had. The message that needed one fails, and the connection lives on.
+    pub fn refuse_backend(&mut self, fault: &Fault, to_client: &mut BytesMut) {
+        fault.put(to_client);
+        let parse_failed = std::mem::take(&mut self.unnamed.deferred);
+        if parse_failed {
+            (self.unnamed.latest, self.unnamed.confirmed) = (None, None);
+        }
+        match self
+            .request
+            .take_if(|request| !parse_failed && matches!(request.tag, QUERY | FUNCTION_CALL | SYNC))
+        {
+            Some(request) => {
+                self.to_backend = Passing { left: request.rest, keep: false };
+                Status::Idle.put(to_client);
+            }
+            None => self.skipping = true,
+        }
+    }
+}
+
+fn checked_header(inbound: &[u8]) -> Handled<Option<Header>> {
+    let violation = |message: String| Need::Fatal(Fault::fatal(SqlState::PROTOCOL_VIOLATION, message));
+    let limit = match inbound.first() {
+        None => return Ok(None),
+        Some(&(QUERY | PARSE | BIND | FUNCTION_CALL | COPY_DATA)) => LARGE_MESSAGE,
+        Some(&(DESCRIBE | EXECUTE | CLOSE | SYNC | FLUSH | TERMINATE | COPY_DONE | COPY_FAIL)) => {
+            SMALL_MESSAGE
+        }
+        Some(tag) => return Err(violation(format!("invalid frontend message type {tag}"))),
+    };
+    match Header::peek(inbound) {
+        Ok(header) if header.is_none_or(|header| header.size <= limit) => Ok(header),
+        _ => Err(violation("invalid message length".into())),
+    }
+}

@@ -1,0 +1,123 @@
+//! The simple Query message, and what SQL can do to the session from either protocol.
+
+use std::time::Instant;
+
+use super::offer::Verdict;
+use super::owed::{Owed, Sent};
+use super::requests::{Handled, Request};
+use super::run::Altered;
+use super::{Far, Relay};
+use crate::pool::{NAME_PREFIX, Param};
+use crate::session::effects::Effects;
+use crate::wire::Reader;
+use crate::wire::frontend::{self, STATEMENT};
+
+impl Relay {
+    pub(super) fn query(&mut self, request: &mut Request, far: &mut Far<'_>) -> Handled {
+        let body = request.body.clone();
+        let sql = Reader(&body).cstr().filter(|sql| request.rest == 0 && sql.len() + 1 == body.len());
+        let study = self.study(request, sql)?;
+        self.offer(request, &study, sql.map(|sql| body.slice_ref(sql)).as_ref(), || Some(None))?;
+
+        self.collect_garbage(far);
+        let first_own = self.owed.len();
+        let (ticket, rewritten) = match request.verdict.take() {
+            Some(Verdict::Send { ticket, rewritten }) => (ticket, rewritten),
+            Some(Verdict::Refuse(fault)) => {
+                self.refuse(fault, far);
+                self.lead_query(first_own);
+                return Ok(());
+            }
+            _ => (None, None),
+        };
+        let mut replacement = rewritten.map(|rewritten| {
+            let columns = rewritten.description.columns;
+            (rewritten.sql, Altered::Rewritten { positions: rewritten.positions, columns })
+        });
+        if let Some(effects) = &study.effects {
+            self.expect(effects, None);
+            self.lend_names(effects, far);
+            self.lead_query(first_own);
+            self.parameters_withheld |= effects.discards_all;
+            replacement = replacement.or_else(|| self.with_restores(sql?, effects));
+        }
+        (self.unnamed.latest, self.unnamed.on_backend) = (None, None);
+        let (text, altered) = replacement.unzip();
+        let owed = Owed {
+            unnamed: Some(None),
+            run: self.launch(&study, ticket, altered),
+            since: Some(Instant::now()),
+            // From version 18, only a Sync ends a transaction that extended messages began.
+            commits_at_sync: request.in_side_transaction,
+            ..Owed::visible(Sent::Query)
+        };
+        match text {
+            Some(text) => self.forward_parts(request, &[&text, b"\0"], far, owed),
+            None => self.forward(request, far, owed),
+        }
+        if request.in_side_transaction {
+            frontend::sync(far.outbound);
+            self.owe(Owed::visible(Sent::Sync));
+        }
+        Ok(())
+    }
+
+    fn lead_query(&mut self, first: usize) {
+        self.owed.range_mut(first..).for_each(|owed| owed.leads_query = true);
+    }
+
+    /// The text with a restoring statement after each reset that needs one.
+    fn with_restores(&self, sql: &[u8], effects: &Effects) -> Option<(bytes::Bytes, Altered)> {
+        let (mut text, mut inserted, mut copied) = (Vec::new(), Vec::new(), 0);
+        for reset in &effects.resets {
+            let Some(restore) = self.state.restore_after(reset) else { continue };
+            text.extend([sql.get(copied..reset.end)?, b";", &restore].concat());
+            inserted.push((self.dialect.encoding.chars(&sql[..reset.end]).count(), restore.len() + 1));
+            copied = reset.end;
+        }
+        inserted.first()?;
+        text.extend(&sql[copied..]);
+        Some((text.into(), Altered::Restores(inserted)))
+    }
+
+    /// Takes note of a statement that may change the session.
+    pub(super) fn expect(&mut self, effects: &Effects, params: Option<&[Param]>) {
+        self.state.expect(effects, params);
+        self.batch.changes_state |= effects.blocks || effects.alters_literals;
+        self.batch.changes_dialect |= effects.alters_literals;
+        for database in &effects.needs_alone {
+            let pools = self.service.pools.all();
+            pools
+                .iter()
+                .filter(|pool| pool.database().as_bytes() == database)
+                .for_each(|pool| pool.retire_backends());
+        }
+    }
+
+    /// Puts stand-ins for the client's statements on the backend, under the names that its SQL uses.
+    pub(super) fn lend_names(&mut self, effects: &Effects, far: &mut Far<'_>) {
+        let names = || effects.executes.union(&effects.mentions);
+        if effects.deallocates_unseen || names().any(|name| name.starts_with(NAME_PREFIX)) {
+            far.prepared.distrust();
+            self.collect_garbage(far);
+        }
+        for name in names() {
+            let Some(statement) = self.statements.get(name).filter(|it| it.sql.is_some()).cloned() else {
+                continue;
+            };
+            match effects.executes.contains(name) {
+                true => self.lend_name(name, statement.text(), statement.param_types(), far),
+                false => self.lend_name(name, b"", &[], far),
+            }
+        }
+    }
+
+    pub(super) fn lend_name(&mut self, name: &[u8], sql: &[u8], types: &[u32], far: &mut Far<'_>) {
+        frontend::close(far.outbound, STATEMENT, name);
+        self.owe(Owed::hidden(Sent::Close));
+        frontend::parse(far.outbound, name, sql, types);
+        self.owe(Owed::hidden(Sent::Parse));
+        self.batch.changes_state = true;
+        self.lent_names.insert(name.into());
+    }
+}

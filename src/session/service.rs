@@ -1,0 +1,191 @@
+//! What all sessions share, and the way from an accepted socket to a conversation.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use arc_swap::ArcSwap;
+use bytes::Bytes;
+use tokio::time::timeout;
+
+use super::client::Client;
+use super::conversation::Conversation;
+use super::login::{Admitted, Arrival, Gate};
+use super::metrics::Metrics;
+use super::passthrough::pass_through;
+use super::pins::Pins;
+use super::relay::Relay;
+use super::roster::{Roster, Seat};
+use super::state::SessionState;
+use crate::config::{Config, PoolMode};
+use crate::governor::Governor;
+use crate::pool::{Pool, Pools, Settings};
+use crate::wire::backend::{Status, parameter_status};
+use crate::wire::{Fault, Link, SqlState, Stream};
+
+const APPLICATION_NAME: &[u8] = b"application_name";
+
+pub struct Service {
+    pub config: Arc<ArcSwap<Config>>,
+    pub pools: Arc<Pools>,
+    pub governor: Arc<Governor>,
+    pub gate: Gate,
+    pub(super) roster: Roster,
+    pub(super) metrics: Metrics,
+    draining: AtomicBool,
+    halted: AtomicBool,
+}
+
+pub(super) fn shutting_down() -> Fault {
+    Fault::fatal(SqlState::ADMIN_SHUTDOWN, "terminating connection because pghoist is shutting down")
+}
+
+impl Service {
+    pub fn new(config: Arc<ArcSwap<Config>>, pools: Arc<Pools>, gate: Gate) -> Arc<Self> {
+        let governor = Governor::new(config.clone());
+        let (roster, metrics) = (Roster::default(), Metrics::new());
+        Arc::new(Self {
+            config,
+            pools,
+            governor,
+            gate,
+            roster,
+            metrics,
+            draining: false.into(),
+            halted: false.into(),
+        })
+    }
+
+    pub fn clients(&self) -> usize {
+        self.roster.count()
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.draining.load(Ordering::Relaxed)
+    }
+
+    /// Closes each client as soon as it is between transactions.
+    pub fn drain(&self) {
+        self.draining.store(true, Ordering::SeqCst);
+        self.roster.wake_all();
+    }
+
+    pub(super) fn is_halted(&self) -> bool {
+        self.halted.load(Ordering::Relaxed)
+    }
+
+    /// Closes each client now. Open transactions are rolled back.
+    pub fn halt(&self) {
+        self.halted.store(true, Ordering::SeqCst);
+        self.drain();
+    }
+
+    /// Why one more client cannot join so many.
+    pub(super) fn refusal(&self, clients: usize) -> Option<Fault> {
+        let limit = self.config.load().limits.max_clients;
+        if self.is_draining() {
+            self.metrics.refused_draining.increment(1);
+            Some(Fault::fatal(SqlState(*b"57P03"), "pghoist is shutting down"))
+        } else if clients >= limit {
+            self.metrics.refused_full.increment(1);
+            let message =
+                format!("sorry, too many clients already (pghoist's limits.max_clients is {limit})");
+            Some(Fault::fatal(SqlState::TOO_MANY_CONNECTIONS, message))
+        } else {
+            None
+        }
+    }
+
+    /// Serves one connection to its end. `peer` is absent on a Unix socket.
+    pub async fn serve(self: Arc<Self>, stream: Stream, peer: Option<SocketAddr>) {
+        if let Some(conversation) = Box::pin(self.receive(stream, peer)).await {
+            conversation.run().await;
+        }
+    }
+
+    /// `None` for a connection that has been served in full.
+    async fn receive(self: Arc<Self>, stream: Stream, peer: Option<SocketAddr>) -> Option<Box<Conversation>> {
+        match self.gate.admit(stream, peer, self.refusal(self.clients())).await? {
+            Arrival::Client(admitted) => return self.greet(admitted).await,
+            Arrival::Cancel { pid, secret } => {
+                self.metrics.cancels.increment(self.roster.cancel(pid, &secret).await.into());
+            }
+            Arrival::Replication { link, backend, long_cancel_key } => {
+                match Seat::take(&self, long_cancel_key).await {
+                    Ok(seat) => pass_through(seat, link, backend).await,
+                    Err(fault) => self.turn_away(link, fault).await,
+                }
+            }
+        }
+        None
+    }
+
+    async fn greet(self: Arc<Self>, admitted: Admitted) -> Option<Box<Conversation>> {
+        let Admitted { mut link, pool, settings, long_cancel_key } = admitted;
+        let config = self.config.load_full();
+        let welcome = async {
+            let seat = Seat::take(&self, long_cancel_key).await?;
+            let greeting =
+                timeout(config.limits.login_timeout, greeting(&pool, &settings)).await.map_err(|_| {
+                    Fault::fatal(
+                        SqlState::TOO_MANY_CONNECTIONS,
+                        "pghoist timed out waiting for a connection from its pool",
+                    )
+                })?;
+            match greeting {
+                // Such a setting can be given only when a connection starts.
+                Err(fault) if fault.code() == SqlState::FIXED_PARAMETER => {
+                    Ok((seat, Err(pool.dial(&settings).await?)))
+                }
+                greeting => Ok::<_, Fault>((seat, Ok(greeting?))),
+            }
+        };
+        match welcome.await {
+            Ok((seat, Ok((startup, parameters)))) => {
+                parameters.iter().for_each(|(name, value)| parameter_status(&mut link.outbound, name, value));
+                seat.put_key(&mut link.outbound);
+                Status::Idle.put(&mut link.outbound);
+                let (mode, _) = config.pool_for(pool.database(), pool.user());
+                let pins = if mode == PoolMode::Session { Pins::SESSION_MODE } else { Pins::empty() };
+                let relay =
+                    Relay::new(self.clone(), pool.clone(), SessionState::new(startup, pins), parameters);
+                return Some(Box::new(Conversation::new(self, pool, seat, Client::new(link), relay)));
+            }
+            Ok((seat, Err(own_backend))) => pass_through(seat, link, own_backend).await,
+            Err(fault) => self.turn_away(link, fault).await,
+        }
+        None
+    }
+
+    async fn turn_away(&self, mut link: Link, fault: Fault) {
+        fault.into_fatal().put(&mut link.outbound);
+        let limit = self.config.load().limits.login_timeout;
+        Client::new(link).close(limit).await;
+    }
+}
+
+/// The client's startup settings, and the parameters to report to it.
+async fn greeting(
+    pool: &Arc<Pool>,
+    given: &[(Bytes, Bytes)],
+) -> Result<(Arc<Settings>, Arc<Settings>), Fault> {
+    let mut settings: Vec<_> =
+        given.iter().map(|(name, value)| (name.to_ascii_lowercase().into(), value.clone())).collect();
+    // Apps put a process id in this name, so each would need a backend for a greeting of its own. Postgres
+    // reports a plain name as it is.
+    let name = settings
+        .iter()
+        .rfind(|(name, _): &&(Bytes, _)| name == APPLICATION_NAME)
+        .map(|(_, value)| value.clone());
+    let name = name.filter(|name| name.len() < 64 && name.iter().all(|byte| matches!(byte, b' '..=b'~')));
+    if name.is_some() {
+        settings.retain(|(name, _)| name != APPLICATION_NAME);
+    }
+    let (startup, parameters) = pool.greeting(settings.into_iter().collect()).await?;
+    Ok(match name {
+        Some(name) => {
+            (startup.with(APPLICATION_NAME, &name).into(), parameters.with(APPLICATION_NAME, &name).into())
+        }
+        None => (startup, parameters),
+    })
+}

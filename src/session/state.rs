@@ -1,0 +1,182 @@
+//! The session state that follows a client from backend to backend. Pure.
+
+use std::sync::Arc;
+
+use super::effects::{BoundSetting, Changes, Effects, MODE_SETTING, Reset, is_true};
+use super::pins::Pins;
+use crate::config::Mode;
+use crate::pool::{Param, ROLE, SESSION_AUTHORIZATION, Settings, affects_literals};
+
+/// The first column of the result that a restoring statement gives, by which it is kept from the client.
+pub const RESTORE_COLUMN: &str = "pghoist:restored";
+
+pub struct SessionState {
+    /// What `RESET` returns to.
+    pub startup: Arc<Settings>,
+    /// As of the end of the last transaction.
+    pub settings: Arc<Settings>,
+    pub pins: Pins,
+    /// What may have changed since.
+    pub changes: Option<Box<Changes>>,
+    /// A statement has failed or been rolled back since, so one that named a setting may not have set it.
+    pub undone: bool,
+    /// `pghoist.mode`, as far as the statements sent so far tell.
+    pub mode: Option<Mode>,
+    /// Tells this transaction's way of reading literals from any other, once it may have changed.
+    literal_salt: u64,
+}
+
+impl SessionState {
+    pub fn new(startup: Arc<Settings>, pins: Pins) -> Self {
+        let (settings, mode) = (startup.clone(), mode_in(&startup));
+        Self { startup, settings, pins, changes: None, undone: false, mode, literal_salt: 0 }
+    }
+
+    /// Differs wherever one text may be prepared with two meanings.
+    pub fn parse_context(&self) -> u64 {
+        self.settings.parse_fingerprint() ^ self.literal_salt
+    }
+
+    pub fn changes(&mut self) -> &mut Changes {
+        self.changes.get_or_insert_default()
+    }
+
+    /// Takes note of a statement that is being sent. `params` is `None` where they cannot be read.
+    pub fn expect(&mut self, effects: &Effects, params: Option<&[Param]>) {
+        let mut alters_literals = effects.alters_literals;
+        let mut changes = effects.changes.clone();
+        changes.may_unpin &= self.pins | self.changes.as_ref().map_or(Pins::empty(), |it| it.may_pin);
+        for BoundSetting { name, local } in &effects.bound_settings {
+            let param = |number: usize| params?.get(number.checked_sub(1)?)?.value.as_deref();
+            let local = local.unwrap_or_else(|number| param(number).is_some_and(is_true));
+            let name = name.as_deref().map_or_else(|number| param(*number), Some);
+            alters_literals |= name.is_none_or(|name| affects_literals(&name.to_ascii_lowercase()));
+            match name {
+                _ if local => {}
+                Some(name) => changes.add_setting(name),
+                None => changes.may_pin |= Pins::UNKNOWN_SETTING,
+            }
+        }
+        effects.resets.iter().for_each(|reset| self.expect_reset(reset, &mut changes));
+        if changes != Changes::default() {
+            self.changes().merge(&changes);
+        }
+        if let Some(Ok(mode)) = effects.mode {
+            self.mode = mode.or_else(|| mode_in(&self.startup));
+        }
+        if alters_literals {
+            self.literal_salt = fastrand::u64(1..);
+        }
+    }
+
+    fn expect_reset(&self, reset: &Reset, changes: &mut Changes) {
+        let Some(name) = reset.name.as_deref() else {
+            changes.other_settings |= self.settings != self.startup || self.changes.is_some();
+            return;
+        };
+        if name == SESSION_AUTHORIZATION {
+            changes.add_setting(ROLE);
+        }
+        if !reset.local && self.settings.get(name) != self.startup.get(name) {
+            changes.add_setting(name);
+            // Only the full list tells a default from the same value set again.
+            changes.other_settings |= !name.contains(&b'.') && !is_identity(name);
+        }
+    }
+
+    /// A statement that gives settings their startup values back, since a pooled backend resets them to
+    /// the server's. `None` if there is nothing to give back.
+    pub fn restoring_statement(&self, covers: impl Fn(&[u8]) -> bool, local: bool) -> Option<Vec<u8>> {
+        let literal = |bytes: &[u8]| -> String {
+            let escaped = bytes.iter().map(|&byte| match byte {
+                b' ' | b'_' | b'.' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => char::from(byte).to_string(),
+                _ => format!("\\x{byte:02x}"),
+            });
+            format!("E'{}'", escaped.collect::<String>())
+        };
+        let steps = Settings::default().steps_to(&self.startup, false);
+        let calls = steps.iter().filter(|(name, _)| covers(name)).filter_map(|(name, value)| {
+            let (name, value) = (literal(name), literal(value.as_ref()?));
+            Some(format!("pg_catalog.set_config({name}, {value}, {local}) IS NULL AS \"{RESTORE_COLUMN}\""))
+        });
+        let calls = calls.collect::<Vec<_>>().join(", ");
+        (!calls.is_empty()).then(|| format!("SELECT {calls}").into())
+    }
+
+    pub fn restore_after(&self, reset: &Reset) -> Option<Vec<u8>> {
+        let covers = |name: &[u8]| reset.name.as_ref().map_or(!is_identity(name), |reset| reset == name);
+        self.restoring_statement(covers, reset.local)
+    }
+
+    /// Postgres has done a `DISCARD ALL`.
+    pub fn discard(&mut self) {
+        let lasting = self.changes.as_ref().map_or(Pins::empty(), |it| it.may_pin & Pins::PROCESS_STATE);
+        *self.changes() = Changes { may_pin: lasting, ..Changes::default() };
+        self.pins &= Pins::SESSION_MODE | Pins::PROCESS_STATE;
+        self.settings = self.startup.clone();
+    }
+
+    /// Takes the settings that a backend was found to have. A startup setting never goes missing.
+    pub fn adopt(&mut self, found: &Arc<Settings>) {
+        let complete = self.startup.iter().all(|(name, _)| found.get(name).is_some());
+        self.settings = match complete {
+            true => found.clone(),
+            false => Arc::new(self.startup.entries().chain(found.entries()).collect()),
+        };
+    }
+
+    pub fn end_transaction(&mut self) {
+        self.undone = self.changes.is_some();
+        self.mode = mode_in(&self.settings);
+        if self.changes.is_none() && !self.pins.contains(Pins::UNKNOWN_SETTING) {
+            self.literal_salt = 0;
+        }
+    }
+}
+
+pub fn is_identity(name: &[u8]) -> bool {
+    name == ROLE || name == SESSION_AUTHORIZATION
+}
+
+fn mode_in(settings: &Settings) -> Option<Mode> {
+    std::str::from_utf8(settings.get(MODE_SETTING)?).ok()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::session::effects::Study;
+
+    fn state() -> SessionState {
+        let startup =
+            [("role", "r"), ("search_path", "a,'b\\")].map(|(name, value)| (name.into(), value.into()));
+        SessionState::new(Arc::new(startup.into_iter().collect()), Pins::empty())
+    }
+
+    fn effects(sql: &str) -> Arc<Effects> {
+        Study::of(sql.as_bytes(), Default::default()).effects.unwrap()
+    }
+
+    #[test]
+    fn a_startup_value_is_restored_as_text() {
+        let restore = state().restore_after(&effects("RESET ALL").resets[0]).unwrap();
+        let expected = r#"SELECT pg_catalog.set_config(E'search_path', E'a\x2c\x27b\x5c', false) IS NULL AS "pghoist:restored""#;
+        assert_eq!(String::from_utf8(restore).unwrap(), expected);
+        assert_eq!(state().restore_after(&effects("RESET work_mem").resets[0]), None);
+    }
+
+    #[test]
+    fn a_driver_cleaning_a_clean_session_costs_no_question() {
+        let mut state = state();
+        state.expect(&effects("SELECT pg_advisory_unlock_all(); CLOSE ALL; UNLISTEN *; RESET ALL;"), None);
+        assert_eq!(state.changes, None);
+    }
+
+    #[test]
+    fn bound_arguments_name_the_setting() {
+        let (mut state, effects) = (state(), effects("SELECT set_config($1, 'v', $2)"));
+        state.expect(&effects, Some(&[Param::text("App.Local"), Param::text("t")]));
+        state.expect(&effects, Some(&[Param::text("App.Tenant"), Param::text("f")]));
+        assert_eq!(state.changes().settings.iter().collect::<Vec<_>>(), ["app.tenant"]);
+    }
+}
