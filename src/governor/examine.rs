@@ -5,17 +5,18 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::Governor;
-use super::analysis::Analysis;
 use super::contract::{Caller, Decline, Rewritten};
 use super::controls::Controls;
-use super::inquiry::{Outputs, Probe, Sendable, Statement};
+use super::inquiry::{Probe, Sendable, Statement};
 use super::metrics::{Retirement, Stage};
 use super::policy::{Failure, ORIGINAL, Pick};
 use super::shape::Shape;
 use super::variant::{Entry, Variant, Variants};
+use super::{Governor, advice};
+use crate::catalog::{self, same_columns};
 use crate::config::Mode;
 use crate::pool::{Aside, AsideError, Description};
+use crate::rewrite::Options;
 
 /// Each further round follows stale facts or a form's retirement.
 const MAX_ROUNDS: usize = 8;
@@ -86,13 +87,13 @@ impl Examination<'_, '_> {
             return Err(Decline::Unstable);
         }
         let (start, scanned) = (Instant::now(), &self.statement.scanned);
-        let analysis = Analysis::of(self.aside, scanned, &self.controls.config).await;
+        let analysis = catalog::examine(self.aside, scanned, &Options::new(&self.controls.config)).await;
         self.governor.metrics.spent(Stage::Analyse, start.elapsed());
         self.variants.lock().charge_analysis(start.elapsed());
         let analysis = analysis.map_err(|_| Decline::Refused)?;
         if self.controls.config.advice.enabled {
-            for (kind, detail) in &analysis.findings {
-                self.governor.advised(self.shape, self.shape.habits.note(*kind, || (detail.clone(), None)));
+            for (kind, detail) in analysis.outcome.findings.iter().map(advice::of_finding) {
+                self.governor.advised(self.shape, self.shape.habits.note(kind, || (detail, None)));
             }
         }
         let variant = self.variants.lock().add(analysis, scanned);
@@ -101,7 +102,7 @@ impl Examination<'_, '_> {
     }
 
     async fn round(&mut self, variant: &Arc<Variant>, just_analysed: bool) -> Result<Verdict, Setback> {
-        let forms = &variant.analysis.forms;
+        let forms = variant.forms();
         if forms.is_empty() {
             if !just_analysed && (self.caller.mode == Mode::Always || variant.record.lock().is_check_due()) {
                 self.check_facts(variant).await?;
@@ -160,9 +161,9 @@ impl Examination<'_, '_> {
 
     async fn check_facts(&mut self, variant: &Variant) -> Result<(), Setback> {
         variant.record.lock().checked = Instant::now();
-        let Some(check) = variant.analysis.fact_check() else { return Ok(()) };
-        let answers = self.aside.ask(&[check]).await?;
-        answers.iter().all(|answer| variant.analysis.facts_hold(answer)).then_some(()).ok_or(Setback::Stale)
+        let Some(check) = &variant.analysis.check else { return Ok(()) };
+        let answers = self.aside.ask(&[check.ask()]).await?;
+        answers.iter().any(|answer| check.holds(answer)).then_some(()).ok_or(Setback::Stale)
     }
 
     async fn probe(&mut self, variant: &Variant) -> Result<Description, Setback> {
@@ -176,7 +177,7 @@ impl Examination<'_, '_> {
     async fn estimate(&mut self, variant: &Arc<Variant>, live: &[usize]) -> Result<(), Setback> {
         let start = Instant::now();
         let description = self.probe(variant).await?;
-        let mut estimates = vec![None; variant.analysis.forms.len() + 1];
+        let mut estimates = vec![None; variant.forms().len() + 1];
         let original = self.statement.original(&description);
         let mut is_beyond_postgres = original.bulk.is_overwhelming();
         match original.estimate(self.aside).await {
@@ -187,7 +188,7 @@ impl Examination<'_, '_> {
             Err(error) => return Err(error.into()),
         }
         for &entrant in live {
-            let form = &variant.analysis.forms[entrant - 1];
+            let form = &variant.forms()[entrant - 1];
             let Some(sendable) = self.statement.render(form, &description).await else { continue };
             match sendable.estimate(self.aside).await {
                 Ok(estimate) => estimates[entrant] = estimate,
@@ -230,13 +231,16 @@ impl Examination<'_, '_> {
         sendable: &Sendable,
         original: &Description,
     ) -> Result<(), Setback> {
-        let wanted = Outputs::of(original);
-        if variant.record.lock().forms[entrant].vetted.as_deref() == Some(&wanted) {
+        if variant.record.lock().forms[entrant]
+            .vetted
+            .as_ref()
+            .is_some_and(|form| same_columns(original, form))
+        {
             return Ok(());
         }
-        match sendable.outputs(self.aside).await {
-            Ok(outputs) if outputs == wanted => {
-                variant.record.lock().forms[entrant].vetted = Some(Arc::new(outputs));
+        match sendable.describe(self.aside).await {
+            Ok(form) if same_columns(original, &form) => {
+                variant.record.lock().forms[entrant].vetted = Some(Arc::new(form));
                 Ok(())
             }
             Ok(_) => Err(self.refuse(variant, entrant, "Its columns differ from the original's.".to_owned())),

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::analysis::{Analysis, Form};
 use super::contract::{Bound, Decline};
 use super::plan::{self, Bulk};
 use super::policy::Estimate;
+use crate::catalog::{Analysis, Check};
 use crate::pool::{Aside, AsideError, Ask, Description, Param};
+use crate::rewrite::Form;
 use crate::sql::{self, Argument, Dialect, Parameter, Positions, Scanned};
 
 /// Work on a statement up to this size takes microseconds, and stays on the relay's thread.
@@ -28,20 +29,6 @@ pub async fn in_proportion<T: Send + 'static>(
     }
 }
 
-/// The name, type and type modifier of each result column.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Outputs(Option<Vec<(Vec<u8>, u32, i32)>>);
-
-impl Outputs {
-    pub fn of(description: &Description) -> Outputs {
-        let columns = description.columns.as_ref();
-        Outputs(
-            columns
-                .map(|all| all.iter().map(|it| (it.name.clone(), it.type_oid, it.type_modifier)).collect()),
-        )
-    }
-}
-
 /// A statement with its values, ready to send.
 #[derive(Clone)]
 pub struct Sendable {
@@ -55,9 +42,9 @@ pub struct Sendable {
 }
 
 impl Sendable {
-    pub async fn outputs(&self, aside: &mut Aside<'_>) -> Result<Outputs, AsideError> {
+    pub async fn describe(&self, aside: &mut Aside<'_>) -> Result<Description, AsideError> {
         let answers = aside.ask(&[Ask::Describe { sql: &self.sql, types: &self.types }]).await?;
-        Ok(Outputs::of(&answers.into_iter().next().unwrap_or_default().description))
+        Ok(answers.into_iter().next().unwrap_or_default().description)
     }
 
     /// `None` when the plan cannot be read, or is not worth the wait.
@@ -129,10 +116,10 @@ impl Statement {
             return Ok(None);
         };
         let describe = Ask::Describe { sql: &sample.sql, types: &sample.declared_types };
-        let asks: Vec<Ask> = [describe].into_iter().chain(analysis.fact_check()).collect();
+        let asks: Vec<Ask> = [describe].into_iter().chain(analysis.check.as_ref().map(Check::ask)).collect();
         let mut answers = aside.ask(&asks).await?.into_iter();
         let Description { param_types, columns } = answers.next().unwrap_or_default().description;
-        if answers.next().is_some_and(|answer| !analysis.facts_hold(&answer)) {
+        if analysis.check.as_ref().is_some_and(|check| !answers.any(|answer| check.holds(&answer))) {
             return Ok(Some(Probe::Stale));
         }
         let param_types =

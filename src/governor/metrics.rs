@@ -9,9 +9,9 @@ use metrics::{
     histogram,
 };
 
-use super::analysis::{decline_labels, rule_names};
 use super::contract::Decline;
 use super::report::{AdviceKind, RuleTotals, Totals};
+use crate::rewrite::{self, rule_names};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Stage {
@@ -123,7 +123,10 @@ impl Metrics {
             retired: RETIREMENTS
                 .map(|reason| counter!("pghoist_forms_retired_total", "rule" => name, "reason" => reason)),
         };
-        let reasons = Decline::ALL.iter().map(|decline| decline.label()).chain(decline_labels());
+        let reasons = Decline::ALL
+            .iter()
+            .map(|decline| decline.label())
+            .chain(rewrite::Decline::ALL.iter().map(|it| it.label()));
         Metrics {
             rules: rule_names().map(rule).collect(),
             declines: reasons

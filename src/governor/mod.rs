@@ -4,11 +4,11 @@
 //! [`Governor::finish`] with the ticket that either gave it.
 
 mod advice;
-mod analysis;
 mod contract;
 mod controls;
 mod digest;
 mod examine;
+mod explain;
 mod format;
 mod glance;
 mod inquiry;
@@ -32,6 +32,7 @@ use arc_swap::{ArcSwap, Guard};
 pub use contract::{Bound, Caller, Decision, Decline, Execution, Request, Rewritten, Ticket, Triage};
 use controls::Controls;
 use examine::{Examination, Verdict};
+pub use explain::{Comparison, ExplainedForm, Explanation, Question, explain};
 use glance::Glance;
 use inquiry::{SMALL_STATEMENT, Statement, in_proportion};
 use parking_lot::Mutex;
@@ -148,7 +149,7 @@ impl Governor {
             variants.refusal.into_iter().for_each(|reason| self.decline(reason));
             return Some(None);
         };
-        self.count_declines(variant, (!variant.analysis.forms.is_empty()).then_some(Decline::NotFaster));
+        self.count_declines(variant, (!variant.forms().is_empty()).then_some(Decline::NotFaster));
         let mut entry = Entry::original(variant.clone());
         entry.pick.take_if(|_| variants.list.len() > 1);
         Some(Some(entry))
@@ -222,7 +223,12 @@ impl Governor {
 
     /// One count for each execution: the governor's reason, or else that of the first rule to decline.
     fn count_declines(&self, variant: &Variant, reason: Option<Decline>) {
-        let label = reason.map(Decline::label).or(variant.analysis.declines.first().map(|it| it.label));
+        let label = reason.map(Decline::label).or(variant
+            .analysis
+            .outcome
+            .declines
+            .first()
+            .map(|it| it.reason.label()));
         label.into_iter().for_each(|label| self.metrics.declined(label));
     }
 

@@ -33,7 +33,7 @@ impl Governor {
         let mut record = variant.record.lock();
         record.forms[entrant].executions += 1;
         record.seconds += seconds.unwrap_or(0.0);
-        if variant.analysis.forms.is_empty() {
+        if variant.forms().is_empty() {
             return;
         }
         if let Some(pick) = pick {
@@ -47,7 +47,7 @@ impl Governor {
                 self.metrics.form_took(&form.rules, seconds, saved);
             }
             (Timing::Took(seconds), None) => {
-                let forms = &variant.analysis.forms;
+                let forms = variant.forms();
                 self.metrics
                     .original_took(seconds, |rule| forms.iter().any(|form| form.rules.contains(&rule)));
                 if entry.observing {

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use crate::rewrite::Declined;
+
 /// One statement shape on one pool. List lengths and `LIMIT`s of different magnitude are reported apart,
 /// under the same `id`.
 #[derive(Debug, Clone, Serialize)]
@@ -90,6 +92,12 @@ pub struct DeclineReport {
     /// `None` when the statement never reached the rules.
     pub rule: Option<&'static str>,
     pub reason: String,
+}
+
+impl From<&Declined> for DeclineReport {
+    fn from(declined: &Declined) -> Self {
+        Self { rule: declined.rule, reason: declined.reason.sentence().to_owned() }
+    }
 }
 
 /// Something that only a change in the application can mend.

@@ -7,10 +7,10 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::Governor;
-use super::analysis::Form;
 use super::metrics::Retirement;
 use super::shape::Shape;
 use super::variant::Variant;
+use crate::rewrite::Form;
 
 const REMEMBERED: NonZeroUsize = NonZeroUsize::new(4096).unwrap();
 
@@ -57,7 +57,7 @@ impl Governor {
     }
 
     pub(super) fn apply_retirements(&self, shape: &Shape, variant: &Variant) {
-        for (index, form) in variant.analysis.forms.iter().enumerate() {
+        for (index, form) in variant.forms().iter().enumerate() {
             let why = self.convictions.0.lock().get(&key(shape, form)).cloned();
             if let Some(why) = why {
                 withdraw(variant, index + 1, &why);

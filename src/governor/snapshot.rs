@@ -119,9 +119,9 @@ fn of_variant(variant: &Variant, mut report: ShapeReport, is_alone: bool, mode: 
     }
     report.rewritten_executions = executions(1);
     (report.saved_seconds, report.forgone_seconds) = (record.saved_seconds, record.forgone_seconds);
-    let declines = variant.analysis.declines.iter();
-    report.declines.extend(declines.map(|it| DeclineReport { rule: it.rule, reason: it.sentence.clone() }));
-    if variant.analysis.forms.is_empty() {
+    let declines = variant.analysis.outcome.declines.iter();
+    report.declines.extend(declines.map(DeclineReport::from));
+    if variant.forms().is_empty() {
         report.reason = report.declines.first().map_or(report.reason, |it| it.reason.clone());
         return report;
     }

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::analysis::{Analysis, Form};
 use super::contract::Decline;
-use super::inquiry::Outputs;
 use super::policy::{Contest, ORIGINAL, Pick, Suspicion, Timing};
+use crate::catalog::Analysis;
 use crate::config::Mode;
+use crate::pool::Description;
+use crate::rewrite::Form;
 use crate::sql::{Dialect, Lexer, Scanned, SlotId, parameter_number};
 
 const MAX_VARIANTS: usize = 16;
@@ -66,8 +67,9 @@ impl Variants {
         let mut variant = Variant::new(analysis, scanned);
         if let Some(place) = self.list.iter().position(|old| old.fits(scanned)) {
             let old = self.list.remove(place);
-            let texts =
-                |it: &Variant| it.analysis.forms.iter().map(|form| form.text.clone()).collect::<Vec<_>>();
+            let texts = |it: &Variant| {
+                it.analysis.outcome.forms.iter().map(|form| form.text.clone()).collect::<Vec<_>>()
+            };
             if texts(&old) == texts(&variant) {
                 variant.record = old.record.clone();
                 let mut record = variant.record.lock();
@@ -87,9 +89,8 @@ impl Variants {
     /// Whether this execution may go unexamined. An unseen variant waits for the end of the pass.
     pub fn take_pass(&mut self) -> bool {
         // Only the latest variant's check can come due: the others may never be met again.
-        let is_due = |variant: &Arc<Variant>| {
-            variant.analysis.forms.is_empty() && variant.record.lock().is_check_due()
-        };
+        let is_due =
+            |variant: &Arc<Variant>| variant.forms().is_empty() && variant.record.lock().is_check_due();
         let passes = self.pass_left > 0
             && self.list.iter().all(|variant| variant.rests())
             && !(self.refusal.is_none() && self.list.first().is_some_and(is_due));
@@ -99,8 +100,7 @@ impl Variants {
 
     /// Notes an examination that sent the original, and starts the next pass.
     pub fn start_pass(&mut self) {
-        let uniform =
-            matches!(&self.list[..], [only] if !only.analysis.depends_on_values() && only.limits.is_empty());
+        let uniform = matches!(&self.list[..], [only] if only.analysis.outcome.conditions.is_empty() && only.limits.is_empty());
         self.pass = if uniform { LONGEST_PASS } else { (self.pass + 1 + self.pass / 2).min(LONGEST_PASS) };
         self.pass_left = if uniform { self.pass } else { self.pass / 2 };
     }
@@ -143,7 +143,7 @@ pub struct Record {
 pub struct FormRecord {
     pub executions: u64,
     /// What Postgres described it to return.
-    pub vetted: Option<Arc<Outputs>>,
+    pub vetted: Option<Arc<Description>>,
     pub retired: Option<String>,
     pub verified: u64,
     /// Summed over its verifications, as is the original's time in them.
@@ -153,7 +153,7 @@ pub struct FormRecord {
 
 impl Variant {
     fn new(analysis: Analysis, scanned: &Scanned) -> Variant {
-        let (skeleton, forms) = (scanned.skeleton(), analysis.forms.len());
+        let (skeleton, forms) = (scanned.skeleton(), analysis.outcome.forms.len());
         let limits = if forms == 0 { Vec::new() } else { limit_slots(skeleton) };
         let record = Record {
             contest: Contest::new(forms),
@@ -166,7 +166,8 @@ impl Variant {
             checked: Instant::now(),
         };
         // A form is held as text, as a template and as a description. The fact check is about a skeleton's size.
-        let texts = 2 * skeleton.len() + analysis.forms.iter().map(|form| 4 * form.text.len()).sum::<usize>();
+        let texts =
+            2 * skeleton.len() + analysis.outcome.forms.iter().map(|form| 4 * form.text.len()).sum::<usize>();
         Variant {
             key: scanned.key(),
             skeleton: skeleton.to_owned(),
@@ -181,11 +182,15 @@ impl Variant {
     fn fits(&self, scanned: &Scanned) -> bool {
         self.key == scanned.key()
             && self.limit_bound == limit_bound(&self.limits, scanned)
-            && self.analysis.fits_values(scanned)
+            && self.analysis.outcome.conditions.hold(scanned)
+    }
+
+    pub fn forms(&self) -> &[Form] {
+        &self.analysis.outcome.forms
     }
 
     pub fn form(&self, entrant: usize) -> Option<&Form> {
-        self.analysis.forms.get(entrant.checked_sub(1)?)
+        self.analysis.outcome.forms.get(entrant.checked_sub(1)?)
     }
 
     fn rests(&self) -> bool {
@@ -247,7 +252,7 @@ impl Entry {
 
 impl Drop for Entry {
     fn drop(&mut self) {
-        if let Some(pick) = self.pick.filter(|_| !self.variant.analysis.forms.is_empty()) {
+        if let Some(pick) = self.pick.filter(|_| !self.variant.forms().is_empty()) {
             self.variant.record.lock().contest.record(pick, Timing::Unknown);
         }
     }

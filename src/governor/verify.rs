@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::Governor;
 use super::contract::Caller;
 use super::digest::{self, Digest};
-use super::inquiry::{Outputs, Probe, Statement};
+use super::inquiry::{Probe, Statement};
 use super::metrics::{Retirement, Verification};
 use super::policy::{Failure, ORIGINAL, Standing};
 use super::shape::Shape;
 use super::variant::{Entry, Variant};
+use crate::catalog::same_columns;
 use crate::pool::{Backend, Pool, Settings};
 
 pub struct Job {
@@ -32,7 +33,7 @@ enum Finding {
 
 /// Draws lots for whether this execution is verified.
 pub fn sample(caller: &Caller, entry: &Entry, statement: Statement, rate: f64) -> Option<Box<Job>> {
-    if !entry.variant.analysis.repeatable || fastrand::f64() >= rate {
+    if !entry.variant.analysis.outcome.repeatable || fastrand::f64() >= rate {
         return None;
     }
     let sent = Some(entry.entrant).filter(|&entrant| entrant != ORIGINAL);
@@ -99,7 +100,7 @@ async fn compare(backend: &mut Backend, job: &Job) -> Option<Finding> {
     let probe = statement.probe(&mut backend.aside(), &variant.analysis).await.ok()??;
     let Probe::Fresh(description) = probe else { return None };
     let form = statement.render(variant.form(*entrant)?, &description).await?;
-    if form.outputs(&mut backend.aside()).await.is_ok_and(|outputs| outputs != Outputs::of(&description)) {
+    if form.describe(&mut backend.aside()).await.is_ok_and(|form| !same_columns(&description, &form)) {
         return Some(Finding::Against(
             Retirement::Refused,
             "Its columns differ from the original's.".to_owned(),

@@ -12,6 +12,7 @@ pub use trail::{Sighting, Trail};
 use super::format::format_sql;
 use super::report::{AdviceKind, AdviceReport};
 use super::shape::Shape;
+use crate::rewrite::Finding;
 use crate::sql::Verb;
 
 /// What clients have been seen to do with one shape.
@@ -83,6 +84,20 @@ impl AdviceKind {
                 "Use one QuerySet.update(), with F() expressions, where all rows change alike, and \
                  bulk_update() where they do not."
             }
+        }
+    }
+}
+
+/// The kind of advice, and its detail.
+pub fn of_finding(finding: &Finding) -> (AdviceKind, String) {
+    match finding {
+        Finding::CartesianProduct { tables } => {
+            (AdviceKind::CartesianProduct, format!("No condition ties {} together.", tables.join(" and ")))
+        }
+        Finding::InflatedAggregate { aggregate, tables } => {
+            let detail =
+                format!("The join to {} repeats the rows that {aggregate} reads.", tables.join(" and "));
+            (AdviceKind::InflatedAggregate, detail)
         }
     }
 }
