@@ -5,6 +5,8 @@ use std::time::Duration;
 use metrics::{describe_gauge, gauge};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 
+use super::Readings;
+
 /// From a point read to a report.
 const SECONDS_BUCKETS: &[f64] = &[
     0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
@@ -40,6 +42,10 @@ impl Metrics {
             })
             .map_err(|error| cannot(&error))?;
         Ok(Self(handle))
+    }
+
+    pub fn readings(&self) -> Readings {
+        Readings(self.0.render())
     }
 
     /// The Prometheus text format.

@@ -1,0 +1,142 @@
+// The ranked statements, and the advice.
+
+import { html, meter } from "./dom.js";
+import { count, duration, plural, sql, summary, times, words } from "./format.js";
+
+const STATES = {
+  rewritten: ["Rewritten", "saved"],
+  forced: ["Forced", "accent"],
+  would_rewrite: ["Would rewrite", "accent"],
+  trying: ["Measuring", "accent"],
+  original: ["Original kept", "plain"],
+  denied: ["Denied", "warn"],
+  no_form: ["No rule applies", "quiet"],
+};
+const FORM_STATES = { chosen: "saved", trying: "accent", retired: "warn" };
+
+const keyOf = (shape) => JSON.stringify([shape.id, shape.database, shape.user, shape.variant]);
+const weight = (shape) => shape.total_seconds + shape.saved_seconds;
+const tagsOf = (item) => Object.entries(item.tags).map(([name, value]) => html("span.tag", `${name}: ${value}`));
+
+/** The rewritten form that is in use, or else the most promising one. */
+function leadingForm(shape) {
+  const rewritten = shape.forms.slice(1);
+  const measured = rewritten.filter((form) => form.mean_seconds != null && form.state !== "retired");
+  measured.sort((a, b) => a.mean_seconds - b.mean_seconds);
+  return rewritten.find((form) => form.state === "chosen") ?? measured[0] ?? rewritten[0];
+}
+
+export function speedUp(shape) {
+  const [before, after] = [shape.forms[0]?.mean_seconds, leadingForm(shape)?.mean_seconds];
+  return ["rewritten", "forced", "would_rewrite"].includes(shape.state) && before && after ? before / after : null;
+}
+
+export function shapeTable(shapes, status, view) {
+  if (!shapes.length) return gettingStarted(status);
+  const text = (shape) => [shape.id, shape.sql, shape.database, ...Object.values(shape.tags)].join(" ").toLowerCase();
+  const matching = shapes.filter((shape) => text(shape).replaceAll('"', "").includes(view.filter));
+  if (!matching.length) return html("p.empty", "No statement matches the filter.");
+  matching.sort((a, b) => weight(b) - weight(a));
+  const most = weight(matching[0]) || 1;
+  const titles = ["Statement", "Status", "Runs", "Time per run", "Speed-up", "Time spent and saved"];
+  return [
+    html("div.row.titles", titles.map((title) => html("span", title))),
+    matching.slice(0, view.rows).map((shape) => {
+      const key = keyOf(shape);
+      const open = view.open.has(key);
+      return html("article", { "data-key": key }, row(shape, most, open), open && detail(shape, view.open.get(key)));
+    }),
+    matching.length > view.rows && html("button.more", { "data-action": "more" }, "Show more"),
+  ];
+}
+
+function gettingStarted(status) {
+  if (status.mode === "off") {
+    return html("div.empty", html("h3", "Rewriting is off"),
+      html("p", "pghoist is only pooling. Start it with ", html("code", "--mode observe"), " to see what it would do."));
+  }
+  const address = status.listen[0].replace(/^0\.0\.0\.0|^\[::\]/, location.hostname);
+  const server = address.replace(/^(.*)\/\.s\.PGSQL\.(\d+)$/, (_, folder, port) => `${encodeURIComponent(folder)}:${port}`);
+  return html(
+    "div.empty",
+    html("h3", "No statements yet"),
+    html("p", "Point your app at pghoist. Keep its user, password and database name, and change only the address:"),
+    html("pre", `DATABASE_URL=postgres://USER:PASSWORD@${server}/DATABASE`),
+    html("p", "Statements appear here as they run. To watch it on sample data, run ", html("code", "pghoist demo --keep"), "."),
+  );
+}
+
+function row(shape, most, open) {
+  const [label, kind] = STATES[shape.state];
+  const ratio = speedUp(shape);
+  const rules = shape.state === "no_form" ? [] : (leadingForm(shape)?.rules ?? []);
+  const perRun = ratio
+    ? [html("span.muted", duration(shape.forms[0].mean_seconds), " → "), duration(leadingForm(shape).mean_seconds)]
+    : duration(shape.forms.find((form) => form.state === "chosen")?.mean_seconds ?? shape.total_seconds / (shape.executions || 1));
+  const context = [shape.tags.route ?? shape.tags.controller, rules.join(" + "), shape.variant];
+  return html(
+    "button.row",
+    { "data-action": "toggle", "aria-expanded": open },
+    html("span.statement", html("code", summary(shape.sql)), html("small", context.filter(Boolean).join(" · ") || shape.database)),
+    html("span", html(`span.badge.${kind}`, label)),
+    html("span", count(shape.executions)),
+    html("span", perRun),
+    html(ratio >= 1 ? "span.gain" : "span.muted", ratio ? times(ratio) : "–"),
+    html(
+      "span.spent",
+      html("small", duration(shape.total_seconds), shape.saved_seconds > 0 && html("span.gain", `${duration(shape.saved_seconds)} saved`)),
+      meter([shape.total_seconds / most, "plain"], [shape.saved_seconds / most, "saved"]),
+    ),
+  );
+}
+
+function detail(shape, picked) {
+  const shown = shape.forms.slice(1).find((form) => form.name === picked) ?? leadingForm(shape);
+  const slowest = Math.max(...shape.forms.map((form) => form.mean_seconds ?? 0));
+  const pane = (title, text) => html("div", html("h4", title), sql(text));
+  return html(
+    "div.detail",
+    html("p.reason", shape.reason),
+    shown && html("div.forms", shape.forms.map((form) => formRow(form, slowest, form === shown))),
+    html("div.panes", pane("As the app sends it", shape.sql), shown && pane(`Rewritten: ${shown.name}`, shown.sql)),
+    html("ul.declines", shape.declines.map(({ rule, reason }) =>
+      html("li", rule ? [html("code", rule), " declined: "] : "Declined: ", words(reason)))),
+    html("p.tags", html("span.tag", "id: ", html("code", shape.id)), html("span.tag", `${shape.user}@${shape.database}`), tagsOf(shape)),
+  );
+}
+
+function formRow(form, slowest, shown) {
+  const notes = [
+    plural(form.executions, "run"),
+    form.estimated_cost != null && `cost ${count(Math.round(form.estimated_cost))}`,
+    form.verified > 0 && `verified ${count(form.verified)}×`,
+    form.reason,
+  ];
+  return html(
+    form.rules.length ? "button.form" : "div.form",
+    form.rules.length ? { "data-action": "form", "data-name": form.name, "aria-pressed": shown } : {},
+    html("code", form.name),
+    html("span", html(`span.badge.${FORM_STATES[form.state] ?? "quiet"}`, words(form.state))),
+    meter([form.mean_seconds / slowest, form.state === "chosen" ? "saved" : "plain"]),
+    html("strong", duration(form.mean_seconds)),
+    html("small", notes.filter(Boolean).join(" · ")),
+  );
+}
+
+export function adviceList(advice) {
+  if (!advice.length) return [];
+  const card = (item) =>
+    html(
+      "article.card",
+      html("h3", item.title, html("small", `${plural(item.executions, "run")} · ${duration(item.total_seconds)}`)),
+      html("p", item.detail),
+      sql(item.sql),
+      html("p.mend", item.mend.split("`").map((part, i) => (i % 2 ? html("code", part) : part))),
+      item.suggested_sql && sql(item.suggested_sql),
+      html("p.tags", html("span.tag", "id: ", html("code", item.shape_id)), tagsOf(item)),
+    );
+  return [
+    html("div.heading", html("h2", "Advice ", html("small", "what only a change in the app can mend"))),
+    html("div.cards", advice.slice(0, 20).map(card)),
+  ];
+}

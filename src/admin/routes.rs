@@ -1,0 +1,187 @@
+//! What each path answers.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::Full;
+use hyper::header::{self, HeaderName, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::http::uri::Authority;
+use hyper::{Method, StatusCode};
+use serde::Serialize;
+
+use super::Admin;
+use super::overview::Overview;
+
+type Response = hyper::Response<Full<Bytes>>;
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const ASSETS: &[(&str, &str, &str)] = &[
+    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
+    ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+    ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
+    ("/page/main.js", SCRIPT, include_str!("page/main.js")),
+    ("/page/charts.js", SCRIPT, include_str!("page/charts.js")),
+    ("/page/dom.js", SCRIPT, include_str!("page/dom.js")),
+    ("/page/format.js", SCRIPT, include_str!("page/format.js")),
+    ("/page/overview.js", SCRIPT, include_str!("page/overview.js")),
+    ("/page/shapes.js", SCRIPT, include_str!("page/shapes.js")),
+];
+
+/// Identifiers come from clients. Should one ever get into the markup, it can still run and load nothing.
+const SECURITY_HEADERS: [(HeaderName, &str); 3] = [
+    (header::CONTENT_SECURITY_POLICY, "default-src 'self'; base-uri 'none'; form-action 'none'"),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::CACHE_CONTROL, "no-store"),
+];
+
+const RELAY_PATIENCE: Duration = Duration::from_secs(10);
+
+pub(super) async fn respond(admin: &Arc<Admin>, request: &Parts) -> Response {
+    let path = request.uri.path();
+    if path.starts_with("/api/") && admin.address.ip().is_loopback() && names_another_host(request) {
+        return text(
+            StatusCode::FORBIDDEN,
+            "On loopback, the API answers only to localhost or an IP address.",
+        );
+    }
+    match (&request.method, path) {
+        (&Method::POST, "/api/reload") => reload(admin, request).await,
+        (_, "/api/reload") => only("POST"),
+        (&Method::GET | &Method::HEAD, _) => read(admin, request).await,
+        _ => only("GET, HEAD"),
+    }
+}
+
+async fn read(admin: &Arc<Admin>, request: &Parts) -> Response {
+    match request.uri.path() {
+        "/healthz" => health(admin).await,
+        "/readyz" => readiness(admin),
+        "/metrics" => {
+            reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", admin.metrics.render())
+        }
+        "/api/status" => report(admin, Overview::of).await,
+        "/api/advice" => report(admin, |admin| admin.server.governor().advice()).await,
+        "/api/shapes" => match parameter(request, "limit").map_or(Ok(usize::MAX), str::parse) {
+            Ok(limit) => {
+                report(admin, move |admin| {
+                    Vec::from_iter(admin.server.governor().shapes().into_iter().take(limit))
+                })
+                .await
+            }
+            Err(_) => text(StatusCode::BAD_REQUEST, "limit is a whole number, such as 50."),
+        },
+        "/api/history" => match admin.history.lock().range(parameter(request, "range").unwrap_or("5m")) {
+            Some(samples) => json(&samples),
+            None => text(StatusCode::BAD_REQUEST, "range is 5m, 1h or 24h."),
+        },
+        path => match ASSETS.iter().find(|(name, ..)| *name == path) {
+            Some((_, kind, content)) => reply(StatusCode::OK, kind, *content),
+            None => {
+                text(StatusCode::NOT_FOUND, "Not found. Try /, /metrics, /healthz, /readyz or /api/shapes.")
+            }
+        },
+    }
+}
+
+/// Alive means that the relay's thread still takes work, whatever the state of Postgres.
+async fn health(admin: &Admin) -> Response {
+    match tokio::time::timeout(RELAY_PATIENCE, admin.relay.spawn(async {})).await {
+        Ok(Ok(())) => text(StatusCode::OK, "ok"),
+        _ => text(StatusCode::SERVICE_UNAVAILABLE, "the relay is not responding"),
+    }
+}
+
+fn readiness(admin: &Admin) -> Response {
+    let status = admin.server.status();
+    if status.draining {
+        text(StatusCode::SERVICE_UNAVAILABLE, "draining")
+    } else if !status.upstream_up {
+        text(StatusCode::SERVICE_UNAVAILABLE, "Postgres is unreachable")
+    } else {
+        text(StatusCode::OK, "ready")
+    }
+}
+
+async fn reload(admin: &Admin, request: &Parts) -> Response {
+    let Some(token) = admin.server.config().admin.token.clone() else {
+        return text(StatusCode::FORBIDDEN, "Nothing can be changed until admin.token is set.");
+    };
+    let offered =
+        request.headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked(7));
+    if !offered
+        .is_some_and(|(scheme, offered)| scheme.eq_ignore_ascii_case(b"Bearer ") && token.matches(offered))
+    {
+        let refusal = text(StatusCode::UNAUTHORIZED, "Send the header `Authorization: Bearer TOKEN`.");
+        return with_header(refusal, header::WWW_AUTHENTICATE, "Bearer");
+    }
+    // On the relay's runtime, which also finishes it if this client hangs up.
+    let server = admin.server.clone();
+    match admin.relay.spawn(async move { server.reload().await }).await {
+        Ok(Ok(())) => text(StatusCode::OK, "reloaded"),
+        Ok(Err(why)) => {
+            text(StatusCode::UNPROCESSABLE_ENTITY, &format!("The old settings stay in force.\n{why}"))
+        }
+        Err(_) => text(StatusCode::INTERNAL_SERVER_ERROR, "The reload failed. See the log."),
+    }
+}
+
+/// A web page can point a name of its own at 127.0.0.1, and would then read the API as its own origin.
+fn names_another_host(request: &Parts) -> bool {
+    request.headers.get(header::HOST).is_some_and(|host| {
+        !Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
+            let name = authority.host().trim_matches(['[', ']']).to_ascii_lowercase();
+            name == "localhost" || name.ends_with(".localhost") || name.parse::<IpAddr>().is_ok()
+        })
+    })
+}
+
+fn parameter<'a>(request: &'a Parts, name: &str) -> Option<&'a str> {
+    request.uri.query()?.split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
+}
+
+/// Builds a report away from the thread that answers the probes.
+async fn report<T: Serialize>(
+    admin: &Arc<Admin>,
+    build: impl FnOnce(&Admin) -> T + Send + 'static,
+) -> Response {
+    let (admin, (sender, receiver)) = (admin.clone(), tokio::sync::oneshot::channel());
+    tokio::task::spawn_blocking(move || {
+        // A request that was dropped while it queued costs nothing more.
+        if !sender.is_closed() {
+            let _ = sender.send(json(&build(&admin)));
+        }
+    });
+    receiver
+        .await
+        .unwrap_or_else(|_| text(StatusCode::INTERNAL_SERVER_ERROR, "The report failed. See the log."))
+}
+
+fn json(value: &impl Serialize) -> Response {
+    match serde_json::to_vec(value) {
+        Ok(body) => reply(StatusCode::OK, "application/json", body),
+        Err(error) => text(StatusCode::INTERNAL_SERVER_ERROR, &error.to_string()),
+    }
+}
+
+fn only(methods: &'static str) -> Response {
+    with_header(text(StatusCode::METHOD_NOT_ALLOWED, &format!("Use {methods}.")), header::ALLOW, methods)
+}
+
+fn text(status: StatusCode, message: &str) -> Response {
+    reply(status, "text/plain; charset=utf-8", format!("{message}\n"))
+}
+
+fn reply(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Full::new(body.into()));
+    *response.status_mut() = status;
+    let headers = SECURITY_HEADERS.into_iter().chain([(header::CONTENT_TYPE, kind)]);
+    headers.fold(response, |response, (name, value)| with_header(response, name, value))
+}
+
+fn with_header(mut response: Response, name: HeaderName, value: &'static str) -> Response {
+    response.headers_mut().insert(name, HeaderValue::from_static(value));
+    response
+}
