@@ -218,6 +218,6 @@ fn unknown_key(name: &str) -> String {
             }
             None => format!("is not a setting. Did you mean `{meant}`?"),
         },
-        None => "is not a setting. Remove it; `pghoist config` prints every key.".into(),
+        None => "is not a setting. Remove it; `pghoist example-config` prints every key.".into(),
     }
 }
