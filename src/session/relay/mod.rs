@@ -6,7 +6,9 @@
 //! error skips all that follows. So a batch that changes anything is answered before the next one starts,
 //! while plain batches run ahead.
 
-mod extended;
+mod locate;
+mod portals;
+mod prepare;
 mod offer;
 mod owed;
 mod replies;

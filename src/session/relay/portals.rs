@@ -1,0 +1,200 @@
+//! Bind and Execute.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::{Bytes, BytesMut};
+use pgwire::messages::extendedquery::{CloseComplete, ParseComplete};
+
+use super::offer::Verdict;
+use super::owed::{Owed, Sent, Undo};
+use super::requests::{Handled, Request, need_backend};
+use super::run::Altered;
+use super::{Far, Relay, Side};
+use crate::governor::{Bound, Rewritten, Ticket};
+use crate::pool::{NAME_PREFIX, Name, Signature};
+use crate::session::effects::Study;
+use crate::session::pins::Pins;
+use crate::session::statements::{Statement, signature_of};
+use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, SYNC, TEXT_RESULTS};
+use crate::wire::{Fault, Reader, SqlState, put_message};
+
+use super::locate::Found;
+/// The name of a statement or a portal of the proxy's that is closed within its batch.
+const TRANSIENT: &[u8] = b"pghoist:transient";
+
+impl Relay {
+    pub(super) fn bind(&mut self, request: &mut Request, far: &mut Far<'_>) -> Handled {
+        let body = request.body.clone();
+        let mut reader = Reader(&body);
+        let (Some(portal), Some(name)) = (reader.cstr(), reader.cstr()) else {
+            self.send_deferred(far);
+            match request.rest {
+                0 => self.forward(request, far, Owed::visible(Sent::Bind)),
+                _ => self.refuse(
+                    Fault::error(SqlState::LIMIT_EXCEEDED, "the names in a Bind message are too long"),
+                    far,
+                ),
+            }
+            return Ok(());
+        };
+        if !name.is_empty() {
+            self.send_deferred(far);
+        }
+        let whole = request.rest == 0;
+        let arguments = || Arguments::parse(&body.slice_ref(reader.0)).filter(|_| whole);
+        let statement = self.statement_named(name)?;
+        if let Some(statement) = &statement {
+            self.offer(request, &statement.study, statement.sql.as_ref().filter(|_| whole), || {
+                Some(Some(Bound {
+                    declared_types: statement.param_types().to_vec(),
+                    params: arguments()?.params,
+                }))
+            })?;
+        }
+        if !portal.is_empty()
+            && self.portals.count() >= self.service.config.load().limits.max_statements_per_client
+        {
+            let message =
+                "this transaction has too many open portals (see pghoist's limits.max_statements_per_client)";
+            request.verdict = Some(Verdict::Refuse(Fault::error(SqlState::LIMIT_EXCEEDED, message)));
+        }
+        let ticket = match (request.verdict.take(), &statement) {
+            (Some(Verdict::Refuse(fault)), _) => {
+                self.refuse(fault, far);
+                return Ok(());
+            }
+            (Some(Verdict::Send { ticket, rewritten: Some(rewritten) }), Some(statement)) => {
+                match arguments().filter(|_| is_as_told(statement, &rewritten)) {
+                    Some(arguments) => {
+                        self.bind_rewritten(portal, statement, *rewritten, arguments, ticket, far);
+                        return Ok(());
+                    }
+                    None => None,
+                }
+            }
+            (Some(Verdict::Send { ticket, .. }), _) => ticket,
+            _ => None,
+        };
+        let found = match self.find(request, name, statement.as_ref(), far) {
+            Ok(Found::Refused) => return Ok(()),
+            Ok(found) => found,
+            Err(need) => {
+                request.verdict = Some(Verdict::Send { ticket, rewritten: None });
+                return Err(need);
+            }
+        };
+        self.collect_garbage(far);
+        // A statement that the client did not parse was made by SQL's PREPARE, and may do anything.
+        let study = statement
+            .as_ref()
+            .map_or_else(|| Cow::Owned(Study::unread(self.dialect)), |it| Cow::Borrowed(&it.study));
+        if let Some(effects) = &study.effects {
+            let arguments = (!effects.bound_settings.is_empty()).then(arguments).flatten();
+            self.expect(effects, arguments.as_ref().map(|it| &it.params[..]));
+            if !effects.executes.is_empty() {
+                self.lend_names(effects, far);
+            }
+        }
+        let run = self.launch(&study, ticket, None);
+        self.portals.set(portal, run.clone());
+        let owed = Owed { statement, run, ..Owed::visible(Sent::Bind) };
+        match found {
+            Found::Renamed(name) => {
+                self.forward_parts(request, &[portal, b"\0", name.as_bytes(), b"\0", reader.0], far, owed)
+            }
+            _ => self.forward(request, far, owed),
+        }
+        Ok(())
+    }
+
+    fn bind_rewritten(
+        &mut self,
+        portal: &[u8],
+        statement: &Arc<Statement>,
+        rewritten: Rewritten,
+        arguments: Arguments,
+        ticket: Option<Ticket>,
+        far: &mut Far<'_>,
+    ) {
+        let params = rewritten.params.unwrap_or(arguments.params);
+        let columns = rewritten.description.columns;
+        if let Some(effects) = &statement.study.effects {
+            self.expect(effects, None);
+        }
+        let run = self.launch(
+            &statement.study,
+            ticket,
+            Some(Altered::Rewritten { positions: rewritten.positions, columns }),
+        );
+        self.portals.set(portal, run.clone());
+        // The form's Parse answers for one that was held back, and the original is never parsed.
+        let parse = match std::mem::take(&mut self.unnamed.deferred) {
+            true => Owed { unnamed: Some(Some(statement.clone())), ..Owed::visible(Sent::Parse) },
+            false => Owed::hidden(Sent::Parse),
+        };
+        let parse = Owed { run: run.clone(), ..parse };
+        let bind = Owed { run, statement: Some(statement.clone()), ..Owed::visible(Sent::Bind) };
+        self.with_transient(&rewritten.sql, &rewritten.param_types, parse, far, |relay, far| {
+            frontend::bind(far.outbound, portal, TRANSIENT, &params, &arguments.result_formats);
+            relay.owe(bind);
+        });
+    }
+
+    /// Prepares a statement for `bind` alone. A portal outlives the statement that it was bound to.
+    fn with_transient(
+        &mut self,
+        sql: &[u8],
+        types: &[u32],
+        parse: Owed,
+        far: &mut Far<'_>,
+        bind: impl FnOnce(&mut Self, &mut Far<'_>),
+    ) {
+        self.collect_garbage(far);
+        let close = |relay: &mut Self, far: &mut Far<'_>| {
+            frontend::close(far.outbound, STATEMENT, TRANSIENT);
+            relay.owe(Owed::hidden(Sent::Close));
+        };
+        // An error may have skipped the last Close.
+        close(self, far);
+        frontend::parse(far.outbound, TRANSIENT, sql, types);
+        self.owe(parse);
+        bind(self, far);
+        close(self, far);
+    }
+
+    pub(super) fn execute(&mut self, request: &Request, far: &mut Far<'_>) -> Handled {
+        let run = Reader(&request.body).cstr().and_then(|portal| self.portals.get(portal));
+        let effects = run.as_ref().and_then(|run| run.effects.clone());
+        if let Some(effects) = &effects {
+            self.lend_names(effects, far);
+        }
+        self.forward(request, far, Owed { run, since: Some(Instant::now()), ..Owed::visible(Sent::Execute) });
+        let Some(effects) = effects else { return Ok(()) };
+        self.barrier |= effects.blocks;
+        let restore = match effects.resets.first() {
+            Some(reset) => self.state.restore_after(reset),
+            None => self.state.restoring_statement(|_| effects.discards_all, false),
+        };
+        if let Some(restore) = restore {
+            self.with_transient(&restore, &[], Owed::hidden(Sent::Parse), far, |relay, far| {
+                frontend::bind(far.outbound, TRANSIENT, TRANSIENT, &[], TEXT_RESULTS);
+                frontend::execute(far.outbound, TRANSIENT);
+                frontend::close(far.outbound, PORTAL, TRANSIENT);
+                [Sent::Bind, Sent::Execute, Sent::Close]
+                    .into_iter()
+                    .for_each(|sent| relay.owe(Owed::hidden(sent)));
+            });
+        }
+        Ok(())
+    }
+
+}
+
+/// Whether the statement still has the types that it had when the client prepared it.
+fn is_as_told(statement: &Statement, rewritten: &Rewritten) -> bool {
+    let now = || signature_of(statement.param_types(), rewritten.description.columns.as_deref());
+    statement.signature.get().is_none_or(|told| *told == now())
+}
+
