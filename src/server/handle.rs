@@ -90,12 +90,14 @@ impl Handle {
 fn reload(service: &Service, sources: &Sources) -> Result<(), String> {
     let old = service.config.load_full();
     let mut new = sources.load().map_err(|error| error.to_string())?;
-    if (&new.listen, new.admin_listen, new.threads, &new.log)
-        != (&old.listen, old.admin_listen, old.threads, &old.log)
+    if (&new.listen, new.admin_listen, new.threads, new.log.format)
+        != (&old.listen, old.admin_listen, old.threads, old.log.format)
     {
-        tracing::warn!("changes to listen, admin_listen, threads and log take effect at the next start");
+        tracing::warn!(
+            "changes to listen, admin_listen, threads and log.format take effect at the next start"
+        );
         (new.listen, new.admin_listen) = (old.listen.clone(), old.admin_listen);
-        (new.threads, new.log) = (old.threads, old.log.clone());
+        (new.threads, new.log.format) = (old.threads, old.log.format);
     }
     let new = Arc::new(new);
     let dialer = Dialer::new(&new).map_err(|error| error.to_string())?;

@@ -1,24 +1,14 @@
 //! Finds a client's statement on the backend that it has now, and prepares it there if need be.
 
-use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::Instant;
 
-use bytes::{Bytes, BytesMut};
-use pgwire::messages::extendedquery::{CloseComplete, ParseComplete};
-
-use super::offer::Verdict;
 use super::owed::{Owed, Sent, Undo};
-use super::requests::{Handled, Request, need_backend};
-use super::run::Altered;
-use super::{Far, Relay, Side};
-use crate::governor::{Bound, Rewritten, Ticket};
+use super::requests::{Handled, Request};
+use super::{Far, Relay};
 use crate::pool::{NAME_PREFIX, Name, Signature};
-use crate::session::effects::Study;
-use crate::session::pins::Pins;
-use crate::session::statements::{Statement, signature_of};
-use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, SYNC, TEXT_RESULTS};
-use crate::wire::{Fault, Reader, SqlState, put_message};
+use crate::session::statements::Statement;
+use crate::wire::frontend::{self, STATEMENT};
+use crate::wire::{Fault, SqlState};
 
 /// Where a client's statement is on the backend.
 pub enum Found {
@@ -126,7 +116,6 @@ impl Relay {
             self.owe(Owed::hidden(Sent::Close));
         }
     }
-
 }
 
 pub fn description_of(statement: &Arc<Statement>, signature: Signature) -> Owed {

@@ -7,10 +7,10 @@
 //! while plain batches run ahead.
 
 mod locate;
-mod portals;
-mod prepare;
 mod offer;
 mod owed;
+mod portals;
+mod prepare;
 mod replies;
 mod requests;
 mod run;

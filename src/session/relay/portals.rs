@@ -4,21 +4,16 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Instant;
 
-use bytes::{Bytes, BytesMut};
-use pgwire::messages::extendedquery::{CloseComplete, ParseComplete};
-
 use super::offer::Verdict;
-use super::owed::{Owed, Sent, Undo};
-use super::requests::{Handled, Request, need_backend};
+use super::owed::{Owed, Sent};
+use super::requests::{Handled, Request};
 use super::run::Altered;
-use super::{Far, Relay, Side};
+use super::{Far, Relay};
 use crate::governor::{Bound, Rewritten, Ticket};
-use crate::pool::{NAME_PREFIX, Name, Signature};
 use crate::session::effects::Study;
-use crate::session::pins::Pins;
 use crate::session::statements::{Statement, signature_of};
-use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, SYNC, TEXT_RESULTS};
-use crate::wire::{Fault, Reader, SqlState, put_message};
+use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, TEXT_RESULTS};
+use crate::wire::{Fault, Reader, SqlState};
 
 use super::locate::Found;
 /// The name of a statement or a portal of the proxy's that is closed within its batch.
@@ -189,7 +184,6 @@ impl Relay {
         }
         Ok(())
     }
-
 }
 
 /// Whether the statement still has the types that it had when the client prepared it.
@@ -197,4 +191,3 @@ fn is_as_told(statement: &Statement, rewritten: &Rewritten) -> bool {
     let now = || signature_of(statement.param_types(), rewritten.description.columns.as_deref());
     statement.signature.get().is_none_or(|told| *told == now())
 }
-

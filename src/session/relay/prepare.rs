@@ -1,25 +1,19 @@
 //! Parse, Describe and Close.
 
-use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::Instant;
 
 use bytes::{Bytes, BytesMut};
 use pgwire::messages::extendedquery::{CloseComplete, ParseComplete};
 
 use super::locate::{Found, description_of};
-use super::offer::Verdict;
 use super::owed::{Owed, Sent, Undo};
 use super::requests::{Handled, Request, need_backend};
-use super::run::Altered;
 use super::{Far, Relay, Side};
-use crate::governor::{Bound, Rewritten, Ticket};
-use crate::pool::{NAME_PREFIX, Name, Signature};
-use crate::session::effects::Study;
+use crate::pool::NAME_PREFIX;
 use crate::session::pins::Pins;
-use crate::session::statements::{Statement, signature_of};
-use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, SYNC, TEXT_RESULTS};
-use crate::wire::{Fault, Reader, SqlState, put_message};
+use crate::session::statements::Statement;
+use crate::wire::frontend::{self, PORTAL, STATEMENT, SYNC};
+use crate::wire::{Reader, put_message};
 
 impl Relay {
     pub(super) fn parse(
@@ -187,4 +181,3 @@ fn read_target(body: &[u8]) -> Option<(u8, &[u8])> {
     Some((reader.u8()?, reader.cstr()?))
         .filter(|(kind, _)| matches!(*kind, STATEMENT | PORTAL) && reader.0.is_empty())
 }
-

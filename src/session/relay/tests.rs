@@ -28,7 +28,8 @@ impl Bench {
         let pools = Pools::new(config.clone(), dialer);
         let gate = Gate::new(config.load_full(), pools.clone()).unwrap();
         let state = SessionState::new(Arc::default(), Pins::empty());
-        let relay = Relay::new(Service::new(config, pools.clone(), gate), pools.get("d", "u"), state, Arc::default());
+        let relay =
+            Relay::new(Service::new(config, pools.clone(), gate), pools.get("d", "u"), state, Arc::default());
         let (from_client, to_client, from_backend, to_backend, prepared) = Default::default();
         Self { relay, from_client, to_client, from_backend, to_backend, prepared }
     }
@@ -61,7 +62,9 @@ impl Bench {
 }
 
 fn tags(frames: &mut BytesMut) -> String {
-    std::iter::from_fn(|| Frame::take(frames, usize::MAX).unwrap()).map(|frame| char::from(frame.tag)).collect()
+    std::iter::from_fn(|| Frame::take(frames, usize::MAX).unwrap())
+        .map(|frame| char::from(frame.tag))
+        .collect()
 }
 
 fn pair(to_backend: &str, to_client: &str) -> (String, String) {
