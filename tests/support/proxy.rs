@@ -157,7 +157,7 @@ impl Proxy {
                 && labels.split(',').all(|label| series.contains(label));
             selected.then(|| value.parse::<f64>().unwrap())
         });
-        values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("no series {selector} in:\n{page}"))
+        values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("/metrics has no series {selector}"))
     }
 
     pub async fn wait_for_metric(&self, selector: &str, value: f64) {

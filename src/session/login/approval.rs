@@ -66,12 +66,7 @@ impl Approvals {
         turns: &Turns,
     ) -> Result<Arc<Pool>, DialError> {
         let key = key(login);
-        // A pool with no backend may have lost its database or its server. The client should hear so now.
-        let standing = || {
-            let holds = |it: &Approval| it.is_younger_than(interval) && it.credential == *login.credential;
-            let approved = self.0.lock().get(&key).is_some_and(holds);
-            pools.find(login.database, login.user).filter(|pool| approved && pool.is_warm())
-        };
+        let standing = || self.standing(&key, login.credential, interval, pools);
         if let Some(pool) = standing() {
             return Ok(pool);
         }
@@ -82,6 +77,23 @@ impl Approvals {
             }
         };
         turns.take(&key, ask).await
+    }
+
+    fn standing(
+        &self,
+        key: &Key,
+        credential: &Credential,
+        interval: Duration,
+        pools: &Pools,
+    ) -> Option<Arc<Pool>> {
+        let mut approvals = self.0.lock();
+        let approval = approvals
+            .get_mut(key)
+            .filter(|it| it.is_younger_than(interval) && it.credential == *credential)?;
+        let pool = pools.find(&key.0, &key.1).filter(|pool| pool.is_warm());
+        // A pool with no backend may have lost its database or its server. The client should hear so now.
+        approval.given = approval.given.filter(|_| pool.is_some());
+        pool
     }
 
     async fn ask(&self, login: Login<'_>, pools: &Arc<Pools>) -> Result<Arc<Pool>, DialError> {

@@ -1,0 +1,68 @@
+//! Several upstream hosts, chosen by `target_session_attrs`.
+
+use crate::cable::{Cable, Flow};
+use crate::on_each_version;
+use crate::support::{Endpoint, Postgres, Proxy, Version, eventually};
+
+on_each_version!(the_pool_follows_a_promotion, a_silent_host_is_waited_for_once);
+
+const PORT: &str = "SHOW port";
+
+async fn proxy(hosts: &[&Endpoint], options: &str) -> Proxy {
+    let list: Vec<_> = hosts.iter().map(|host| format!("{}:{}", host.host, host.port)).collect();
+    let Endpoint { user, password, database, .. } = hosts[0];
+    let url = format!("postgres://{user}:{password}@{}/{database}?{options}", list.join(","));
+    Proxy::to(hosts[0]).upstream(&url).start().await
+}
+
+async fn the_pool_follows_a_promotion(version: Version) {
+    let mut first = Postgres::private(version).start();
+    first.endpoint().execute("CREATE TABLE t (n int)").await;
+    let second = first.standby().start();
+    let (primary, standby) = (first.endpoint(), second.endpoint());
+
+    let choices = [
+        ("any", [&standby, &primary], &standby),
+        ("primary", [&standby, &primary], &primary),
+        ("read-only", [&primary, &standby], &standby),
+        ("standby", [&primary, &standby], &standby),
+        ("prefer-standby", [&primary, &standby], &standby),
+        ("prefer-standby", [&primary, &primary], &primary),
+    ];
+    for (wanted, hosts, chosen) in choices {
+        let proxy = proxy(&hosts, &format!("target_session_attrs={wanted}")).await;
+        assert_eq!(proxy.value(PORT).await, chosen.port.to_string(), "{wanted}");
+    }
+
+    let proxy = proxy(&[&standby, &primary], "target_session_attrs=read-write").await;
+    let mut client = proxy.raw().await;
+    client.execute("SET work_mem = '9MB'; INSERT INTO t VALUES (1)").await;
+    eventually("the standby has the row", async || standby.value("SELECT count(*) FROM t").await == "1")
+        .await;
+    first.crash();
+    let message = proxy.try_raw(&[]).await.err().unwrap().message();
+    assert!(message.contains("is read-only") && message.contains("Connection refused"), "{message}");
+
+    standby.execute("SELECT pg_promote()").await;
+    client.execute("INSERT INTO t VALUES (2)").await;
+    assert_eq!(client.value("SELECT sum(n), current_setting('work_mem') FROM t").await, "3|9MB");
+}
+
+async fn a_silent_host_is_waited_for_once(version: Version) {
+    let server = Postgres::shared(version).endpoint();
+    let (silent, live) = (Cable::to(&server).await, Cable::to(&server).await);
+    silent.set(Flow::Stalled);
+    let proxy = proxy(&[&silent.endpoint, &live.endpoint], "connect_timeout=1").await;
+    eventually("the second host is reached", async || proxy.try_raw(&[]).await.is_ok()).await;
+
+    // The first host would now answer, so only the proxy's memory sends new backends to the second.
+    silent.set(Flow::Free);
+    let mut clients = [proxy.raw().await, proxy.raw().await, proxy.raw().await];
+    for client in &mut clients {
+        client.execute("BEGIN").await;
+    }
+    silent.set(Flow::Cut);
+    for client in &mut clients {
+        client.execute("COMMIT").await;
+    }
+}

@@ -1,0 +1,32 @@
+//! The real binary between raw clients and real Postgres, with pools small enough that backends change hands.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[path = "../support/mod.rs"]
+pub mod support;
+
+mod cable;
+mod certificates;
+mod scene;
+
+mod bank;
+mod bytes;
+mod cancel;
+mod copy;
+mod databases;
+mod exposure;
+mod failover;
+mod faults;
+mod limits;
+mod login;
+mod pins;
+mod pipelines;
+mod random;
+mod replication;
+mod settings;
+mod sharing;
+mod signals;
+mod startup;
+mod statements;
+mod tls_clients;
+mod tls_upstream;

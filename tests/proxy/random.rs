@@ -1,0 +1,192 @@
+//! Seeded random pipelines get the same replies through the proxy as directly.
+//!
+//! `PGHOIST_TEST_SEEDS=100..5000` runs other seeds.
+
+use fastrand::Rng;
+use futures_util::future::join_all;
+
+use crate::on_each_version;
+use crate::scene::{Scene, Seen};
+use crate::support::message::{
+    bind, close_portal, close_statement, copy_data, copy_done, copy_fail, describe_portal,
+    describe_statement, execute, flush, parse, query, sync,
+};
+use crate::support::{Endpoint, Version};
+
+on_each_version!(random_pipelines_get_the_same_replies);
+
+const CLIENTS: usize = 3;
+const BATCHES: usize = 25;
+
+/// Makes one client's batches. It has a table of its own, so other clients cannot change its replies.
+struct Generator {
+    rng: Rng,
+    table: String,
+}
+
+impl Generator {
+    fn pick<'a>(&mut self, choices: &[&'a str]) -> &'a str {
+        choices[self.rng.usize(..choices.len())]
+    }
+
+    fn statement(&mut self) -> &'static str {
+        self.pick(&["", "", "s1", "s2"])
+    }
+
+    fn portal(&mut self) -> &'static str {
+        self.pick(&["", "", "", "p1"])
+    }
+
+    fn sql(&mut self) -> String {
+        let choices: &[&str] = match self.rng.u8(..20) {
+            0..8 => &[
+                "SELECT 1",
+                "SELECT generate_series(1, 3)",
+                "SELECT count(*), sum(n) FROM %",
+                "INSERT INTO % VALUES (#)",
+            ],
+            8..11 => &[
+                "SELECT current_setting('work_mem'), nullif(current_setting('app.x', true), ''), current_setting('TimeZone')",
+            ],
+            11..14 => &["BEGIN", "COMMIT", "COMMIT", "ROLLBACK", "ROLLBACK", "SAVEPOINT s", "ROLLBACK TO s"],
+            14..17 => &[
+                "SET work_mem = '#MB'",
+                "SET LOCAL work_mem = '#MB'",
+                "SET TIME ZONE #",
+                "SELECT set_config('app.x', '#', false)",
+                "RESET work_mem",
+                "RESET ALL",
+            ],
+            17 => &["SELECT 1 / (random() * 0)::int", "SELECT missing", "SELEKT"],
+            18 => &["DEALLOCATE s1", "DEALLOCATE ALL", "DISCARD ALL"],
+            _ => &["", "COPY (SELECT #) TO STDOUT", "DO 'BEGIN RAISE NOTICE ''#''; END'"],
+        };
+        self.pick(choices).replace('%', &self.table).replace('#', &self.rng.u8(1..10).to_string())
+    }
+
+    fn copy_in(&mut self) -> Vec<Vec<u8>> {
+        let sql = format!("COPY {} FROM STDIN", if self.rng.u8(..8) == 0 { "missing" } else { &self.table });
+        let mut messages = match self.rng.bool() {
+            true => vec![query(sql)],
+            // Closed afterwards, because a COPY that no data follows ends the connection.
+            false => vec![parse("", sql, &[]), bind("", "", &[]), execute("", 0)],
+        };
+        for _ in 0..self.rng.u8(..4) {
+            messages.push(match self.rng.u8(..8) {
+                0 => copy_data("bad\n"),
+                1 | 2 => sync(),
+                3 => flush(),
+                _ => copy_data("1\n"),
+            });
+        }
+        messages.push(if self.rng.u8(..5) == 0 { copy_fail("no") } else { copy_done() });
+        messages.extend([sync(), close_statement(""), close_portal("")]);
+        messages
+    }
+
+    fn messages(&mut self) -> Vec<Vec<u8>> {
+        let (statement, portal, sql) = (self.statement(), self.portal(), self.sql());
+        let run = [bind(portal, statement, &[]), execute(portal, self.rng.u32(..3))];
+        match self.rng.u8(..26) {
+            0..4 => vec![query(sql)],
+            4 => vec![query(format!("{sql}; {}", self.sql()))],
+            5..10 => [&[close_statement(statement), parse(statement, sql, &[])][..], &run].concat(),
+            10 | 11 => vec![parse(statement, sql, &[])],
+            12..15 => run.into(),
+            15 => vec![bind(portal, statement, if self.rng.u8(..4) == 0 { &["1"] } else { &[] })],
+            16 => vec![if self.rng.bool() { execute(portal, 1) } else { describe_portal(portal) }],
+            17 => vec![describe_statement(statement)],
+            18 => vec![if self.rng.bool() { close_statement(statement) } else { close_portal(portal) }],
+            19 => vec![flush()],
+            20 => self.copy_in(),
+            _ => vec![sync()],
+        }
+    }
+
+    /// Ends with a message that is answered by ReadyForQuery, whatever came before.
+    fn batch(&mut self) -> Vec<u8> {
+        let mut bytes: Vec<u8> = (0..self.rng.u8(1..7)).flat_map(|_| self.messages().concat()).collect();
+        bytes.extend(sync());
+        bytes
+    }
+}
+
+struct Exchange {
+    sent: Vec<u8>,
+    ready_count: usize,
+    seen: Seen,
+}
+
+/// Errors and COPY swallow some ReadyForQuery, so a harmless tail shows where the replies to a batch end.
+async fn record(direct: &Endpoint, mut generator: Generator) -> Vec<Exchange> {
+    const TAIL: usize = 30;
+    let tail_replies = "3".repeat(TAIL) + "Z";
+    let mut client = direct.raw().await;
+    let mut exchanges = Vec::new();
+    for _ in 0..BATCHES {
+        let sent = generator.batch();
+        client.send([sent.clone(), close_portal("tail").repeat(TAIL), sync()].concat()).await;
+        let (mut replies, mut ready_count) = (Vec::new(), 0);
+        loop {
+            let more = client.until_ready().await;
+            assert!(more.status().is_some(), "Postgres hung up on {}: {more:?}", sent.escape_ascii());
+            if more.tags() == tail_replies {
+                break;
+            }
+            replies.extend(more.0);
+            ready_count += 1;
+        }
+        exchanges.push(Exchange { sent, ready_count, seen: Seen::new(replies, &client) });
+    }
+    client.execute("ROLLBACK").await;
+    exchanges
+}
+
+async fn replay(proxy: &Endpoint, exchanges: &[Exchange], seed: u64) {
+    let mut client = proxy.raw().await;
+    let mut history = format!("seed {seed}");
+    for exchange in exchanges {
+        history += &format!("\n  {}", readable(&exchange.sent));
+        client.send(&exchange.sent).await;
+        let mut replies = Vec::new();
+        for _ in 0..exchange.ready_count {
+            let more = tokio::time::timeout(crate::support::PATIENCE / 2, client.until_ready()).await;
+            replies.extend(more.unwrap_or_else(|_| panic!("{history}\ngot only {replies:?}")).0);
+        }
+        Seen::new(replies, &client).assert_same(&exchange.seen, &history);
+    }
+    assert_eq!(
+        client.execute("ROLLBACK; SELECT 'nothing is left over'").await.rows(),
+        ["nothing is left over"]
+    );
+}
+
+fn readable(mut bytes: &[u8]) -> String {
+    let mut text = String::new();
+    while let &[tag, a, b, c, d, ref rest @ ..] = bytes {
+        let (body, after) = rest.split_at(u32::from_be_bytes([a, b, c, d]) as usize - 4);
+        text += &format!(
+            "{}({}) ",
+            tag as char,
+            String::from_utf8_lossy(body).trim_end_matches('\0').replace('\0', ",").escape_debug()
+        );
+        bytes = after;
+    }
+    text
+}
+
+async fn random_pipelines_get_the_same_replies(version: Version) {
+    let seeds = std::env::var("PGHOIST_TEST_SEEDS").unwrap_or("0..25".into());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let mut scene = Scene::new(version, CLIENTS - 1).await;
+    scene.reset(&(0..CLIENTS).map(|n| format!("CREATE TABLE t{n} (n int);")).collect::<String>()).await;
+    let empty = (0..CLIENTS).map(|n| format!("DELETE FROM t{n};")).collect::<String>();
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
+        let mut rng = Rng::with_seed(seed);
+        let generators = (0..CLIENTS).map(|n| Generator { rng: rng.fork(), table: format!("t{n}") });
+        let recorded = join_all(generators.map(|generator| record(&scene.direct, generator))).await;
+        scene.admin.execute(&empty).await;
+        join_all(recorded.iter().map(|exchanges| replay(&scene.proxy, exchanges, seed))).await;
+        scene.admin.execute(&empty).await;
+    }
+}
