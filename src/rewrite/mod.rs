@@ -5,6 +5,7 @@ mod context;
 mod decline;
 mod driver;
 mod facts;
+mod joins;
 mod needs;
 mod outcome;
 mod resolve;

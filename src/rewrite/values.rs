@@ -21,7 +21,7 @@ enum Question {
     HasNull(SlotId),
     Spells(SlotId, &'static [&'static str]),
     EndsWithoutBackslash(SlotId),
-    IntegersDiffer(SlotId, SlotId),
+    CompareIntegers(SlotId, SlotId),
     StringsDiffer(SlotId, SlotId),
 }
 
@@ -38,7 +38,7 @@ impl Question {
                 words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes())).into()
             }
             Self::EndsWithoutBackslash(slot) => (!scanned.string(slot)?.ends_with(b"\\")).into(),
-            Self::IntegersDiffer(a, b) => (scanned.integer(a)? != scanned.integer(b)?).into(),
+            Self::CompareIntegers(a, b) => scanned.integer(a)?.cmp(&scanned.integer(b)?) as i64,
             Self::StringsDiffer(a, b) => (scanned.string(a)? != scanned.string(b)?).into(),
         })
     }
@@ -120,8 +120,8 @@ impl<'a> Values<'a> {
         self.affirms(Question::EndsWithoutBackslash(slot))
     }
 
-    pub fn integers_differ(&self, a: SlotId, b: SlotId) -> bool {
-        self.affirms(Question::IntegersDiffer(a, b))
+    pub fn compare_integers(&self, a: SlotId, b: SlotId) -> Option<Ordering> {
+        self.ask(Question::CompareIntegers(a, b)).map(|sign| sign.cmp(&0))
     }
 
     /// Both are strings, with different bytes. Whether that makes different values depends on their type.

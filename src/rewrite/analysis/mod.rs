@@ -2,12 +2,17 @@
 
 mod correlation;
 mod equality;
+mod join_chain;
 mod keys;
+mod multiplicity;
+mod null_rejection;
 mod nulls;
 mod place;
 mod raising;
+mod replanning;
 mod routines;
 mod types;
 
 pub use equality::Signature;
+pub use join_chain::{Chain, Sources, Step, select_one};
 pub use place::{Place, Position};

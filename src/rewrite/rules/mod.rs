@@ -1,5 +1,11 @@
 //! The rules, one a file, and the order in which they run.
 
+mod distinct_exists;
+mod fan_out;
+mod implicit_join;
+mod join_demote;
+mod or_union;
+
 use super::Rule;
 use crate::sql::Scanned;
 use crate::sql::tree::{Distinct, Query};
@@ -10,7 +16,10 @@ pub(super) const STAGES: &[&[&[&dyn Rule]]] = &[
     // Lists.
 
     // Joins.
-
+    &[&[&implicit_join::ImplicitJoin, &join_demote::JoinDemote]],
+    &[&[&fan_out::FanOut]],
+    &[&[&distinct_exists::DistinctExists::Plain], &[&distinct_exists::DistinctExists::SortFirst]],
+    &[&[&or_union::OrUnion]],
     // Subqueries.
 ];
 

@@ -1,0 +1,62 @@
+//! Whether a query's joins may run another way without anyone being able to tell.
+
+use super::join_chain::{Chain, Sources};
+use super::place::Position;
+use crate::rewrite::{Context, Decline, require};
+use crate::sql::tree::*;
+
+/// The join analyses take time in proportion to the cube of this.
+pub const MOST_JOINED: usize = 32;
+
+impl Context<'_> {
+    /// The query as a [`Chain`], if it is a SELECT of a size that the join rules take on.
+    pub fn chain(&self, query: &Query) -> Option<Chain> {
+        query.select().filter(|_| (1..=MOST_JOINED).contains(&query.sources().len())).map(Chain::of)
+    }
+
+    /// A new join order tests conditions on other rows than the old one, and reads rows in another order.
+    pub fn require_free_plan(&self, query: &Query) -> Result<(), Decline> {
+        require(!self.place.locked, Decline::RowLocks)?;
+        // Postgres refuses some full joins, unless a filter lets it demote them.
+        require(!query.from_items().iter().any(has_full_join), Decline::Unsupported)?;
+        for facts in query.sources().into_iter().map(|source| self.source(source.id)) {
+            let reason = if facts.table.is_some() { Decline::OpaqueRelation } else { Decline::MayRaise };
+            require(!facts.can_raise && !facts.volatile, reason)?;
+        }
+        // Under every plan, a whole statement with no LIMIT computes its outputs for just the rows that it returns.
+        let mut tested = query.clone();
+        if self.place.position == Position::Top && !query.is_sliced() {
+            tested.order_by.clear();
+            if let Some(select) = tested.select_mut().filter(|select| select.having.is_none()) {
+                select.items.clear();
+                select.group_by.clear();
+            }
+        }
+        let can_raise = |expr: &Expr| self.can_raise(expr) || self.is_volatile(expr);
+        require(!tested.exprs().into_iter().any(can_raise), Decline::MayRaise)?;
+        require(!self.merges_unlike_values(query), Decline::OpenOrder)
+    }
+
+    /// DISTINCT and GROUP BY return whichever of `1.0` and `1.00` they read first.
+    fn merges_unlike_values(&self, query: &Query) -> bool {
+        let Some(select) = query.select() else { return false };
+        let keys: Vec<_> = match select.distinct {
+            Distinct::Rows if select.group_by.is_empty() => {
+                select.items.iter().map(|item| &item.expr).collect()
+            }
+            _ => select.group_by.iter().map(|key| query.expand(key)).collect(),
+        };
+        let loose: Vec<_> =
+            keys.iter().filter(|key| key.as_column().is_some() && !self.equal_means_identical(key)).collect();
+        if loose.is_empty() {
+            return false;
+        }
+        let chain = Chain::of(select);
+        let varying = &chain.sources() - &self.determined(&chain, &keys, &Sources::new());
+        loose.into_iter().any(|key| !key.free_sources().is_disjoint(&varying))
+    }
+}
+
+fn has_full_join(item: &FromItem) -> bool {
+    matches!(item, FromItem::Join(join) if join.kind == JoinKind::Full || has_full_join(&join.left) || has_full_join(&join.right))
+}

@@ -1,0 +1,73 @@
+//! A query whose joined rows come from a UNION ALL.
+
+use super::{above_joins, columns_read};
+use crate::rewrite::analysis::Chain;
+use crate::rewrite::{Context, Decline, require};
+use crate::sql::tree::*;
+
+/// `query` over the rows of all `arms`, each of which joins the same sources as it does. The select list,
+/// grouping, DISTINCT, ORDER BY and LIMIT stay above the union, so they see all the rows at once.
+pub fn over_union(query: &Query, arms: Vec<Chain>, cx: &Context) -> Result<Query, Decline> {
+    let own = query.own_sources();
+    let mut above = above_joins(query);
+    group_dependent_columns(&mut above, query, cx)?;
+
+    let columns = columns_read(above.exprs(), &own);
+    let mut items: Vec<Item> = Vec::new();
+    for column in &columns {
+        let mut name = column.name.clone();
+        while items.iter().any(|item| item.name == name) {
+            name = cx.fresh_name("column");
+        }
+        items.push(Item::named(Expr::Column(column.clone()), name));
+    }
+    let alias = cx.fresh_name("arms");
+    for expr in above.exprs_mut() {
+        expr.edit(&mut |expr| {
+            let Expr::Column(read) = expr else { return };
+            if let Some(at) =
+                columns.iter().position(|column| (column.source, column.index) == (read.source, read.index))
+            {
+                *expr = Expr::column(&alias, &items[at].name);
+            }
+        });
+    }
+    if items.is_empty() {
+        items.push(Item::new(Expr::integer(1)));
+    }
+    let arms = arms.into_iter().map(|arm| arm.select(items.clone(), cx).into()).collect();
+    let union = Body::Set { op: SetOp::Union, all: true, arms };
+    above.select_mut().ok_or(Decline::Unsupported)?.from =
+        vec![Source::derived(union.into(), alias, false).into()];
+    Ok(above)
+}
+
+/// Grouping by a primary key lets a query use that table's other columns. A union has no key, so they join the
+/// GROUP BY, where they split no group.
+fn group_dependent_columns(above: &mut Query, query: &Query, cx: &Context) -> Result<(), Decline> {
+    let Some(select) = query.select().filter(|select| !select.group_by.is_empty()) else { return Ok(()) };
+    let keys = select.group_by.iter().filter_map(|key| query.expand(key).as_column());
+    let keys: Vec<_> = keys.map(|key| (key.source, key.index)).collect();
+    let mut outside_aggregates: Vec<_> = above.exprs().into_iter().cloned().collect();
+    for expr in &mut outside_aggregates {
+        expr.replace(&mut |part| cx.is_aggregate(part).then_some(Expr::TRUE));
+    }
+    for column in columns_read(&outside_aggregates, &query.own_sources()) {
+        let Some(table) = &cx.source(column.source).table else { continue };
+        let is_grouped = |index: &usize| keys.contains(&(column.source, *index));
+        let Some(primary) = table.primary_key.as_ref().filter(|key| key.iter().all(is_grouped)) else {
+            continue;
+        };
+        if !is_grouped(&column.index) {
+            // Inheritance lets two rows share a primary key.
+            require(
+                table.keys.iter().any(|key| key.iter().all(|index| primary.contains(index))),
+                Decline::NoKey,
+            )?;
+            let key = Expr::Column(column);
+            require(cx.base_type_of(&key).is_some_and(|oid| cx.is_scalar(oid)), Decline::Grouping)?;
+            above.select_mut().ok_or(Decline::Unsupported)?.group_by.push(key);
+        }
+    }
+    Ok(())
+}

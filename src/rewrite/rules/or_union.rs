@@ -1,0 +1,124 @@
+//! `or_union`: an OR across joined tables becomes UNION ALL arms, each of which can start from its own index.
+//!
+//! ```sql
+//! SELECT a.id FROM author a LEFT JOIN book x ON … LEFT JOIN book y ON … WHERE x.title = 'p' OR y.title = 'q'
+//!
+//! SELECT arms.id FROM (
+//!     SELECT a.id FROM author a JOIN book x ON … LEFT JOIN book y ON … WHERE x.title = 'p'
+//!     UNION ALL
+//!     SELECT a.id FROM author a LEFT JOIN book x ON … JOIN book y ON …
+//!     WHERE y.title = 'q' AND (x.title = 'p') IS NOT TRUE
+//! ) arms
+//! ```
+//!
+//! A condition on `COALESCE(x.title, y.title)` is split likewise, by which argument supplies the value.
+//!
+//! This is sound when:
+//!
+//! - Each joined row falls into exactly one arm. Later arms are guarded by `IS NOT TRUE`, not by `NOT`, which
+//!   would lose the rows for which an earlier arm is NULL. No key is needed, and duplicates stay.
+//! - Everything that looks at more than one row stays above the union: aggregates, windows, DISTINCT, ORDER BY
+//!   and LIMIT.
+//! - Every source gives the same rows each time it is read, and none is locked.
+//! - No condition and no source can raise an error, since an arm now runs on rows that an earlier one spared it.
+
+use crate::rewrite::analysis::{Chain, Position, Sources};
+use crate::rewrite::joins::{over_union, split_coalesce, unwrap_coalesces};
+use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::sql::tree::*;
+
+/// Each arm repeats all the joins.
+const MOST_ARMS: usize = 8;
+
+/// The terms that stand for the condition in each arm.
+type Arms = Vec<Vec<Expr>>;
+
+pub struct OrUnion;
+
+impl Rule for OrUnion {
+    fn name(&self) -> &'static str {
+        "or_union"
+    }
+
+    fn apply(&self, query: &Query, cx: &Context) -> Verdict {
+        let Some(chain) = cx.chain(query) else { return Ok(None) };
+        let own = chain.sources();
+        let splits = chain.conditions.iter().enumerate().filter_map(|(at, condition)| {
+            Some((at, split_or(condition, &own, cx).or_else(|| split_coalesce(condition, &own, cx))?))
+        });
+        let Some((at, arms)) = splits.min_by_key(|(at, _)| !is_selective(&chain.conditions[*at])) else {
+            return Ok(None);
+        };
+        require(arms.len() <= MOST_ARMS, Decline::TooComplex)?;
+        cx.require_free_plan(query)?;
+
+        let arms = arms.into_iter().map(|terms| arm(&chain, at, terms, cx)).collect();
+        // The original stops at the first few rows. A union that is sorted or probed for each row may not.
+        let stops_early =
+            query.limit.is_some() || cx.place.position == Position::Exists || query.is_correlated();
+        if stops_early { Merit::Gamble } else { Merit::Usual }.of(over_union(query, arms, cx)?)
+    }
+}
+
+fn arm(whole: &Chain, at: usize, terms: Vec<Expr>, cx: &Context) -> Chain {
+    let mut chain = whole.clone();
+    chain.conditions.splice(at..=at, terms);
+    chain.demote(None, cx);
+    let sources = chain.sources();
+    for condition in &mut chain.conditions {
+        unwrap_coalesces(condition, &sources, cx);
+    }
+    chain
+}
+
+/// Alternatives on the same table share an arm, since Postgres can combine their indexes.
+fn split_or(condition: &Expr, own: &Sources, cx: &Context) -> Option<Arms> {
+    let Expr::Or(alternatives) = condition else { return None };
+    let mut groups: Vec<(Option<Sources>, Vec<Expr>)> = Vec::new();
+    let (on_tables, on_values): (Vec<_>, Vec<_>) =
+        alternatives.iter().partition(|part| !part.free_sources().is_disjoint(own));
+    for alternative in on_tables {
+        let tables = (!is_a_join(alternative, own, cx)).then(|| &alternative.free_sources() & own);
+        match groups.iter_mut().take(MOST_ARMS).find(|(others, _)| tables.is_some() && *others == tables) {
+            Some((_, group)) => group.push(alternative.clone()),
+            None => groups.push((tables, vec![alternative.clone()])),
+        }
+    }
+    // Such as `$1 IS NULL`, which the planner settles.
+    groups.first_mut()?.1.splice(..0, on_values.into_iter().cloned());
+    let tests = groups
+        .into_iter()
+        .take(MOST_ARMS + 1)
+        .filter_map(|(_, mut group)| if group.len() > 1 { Some(Expr::Or(group)) } else { group.pop() });
+    let tests: Vec<_> = tests.collect();
+    let arm = |(position, test): (usize, &Expr)| {
+        let guards = tests[..position].iter().map(|earlier| earlier.clone().is_not(Test::True));
+        test.conjuncts().iter().cloned().chain(guards).collect()
+    };
+    (tests.len() > 1).then(|| tests.iter().enumerate().map(arm).collect())
+}
+
+/// Alone in its arm, the alternative becomes a join or a semi-join.
+fn is_a_join(alternative: &Expr, own: &Sources, cx: &Context) -> bool {
+    alternative.conjuncts().iter().any(|term| match term {
+        Expr::Exists(query) | Expr::InQuery { query, negated: false, .. } => {
+            query.sources().into_iter().any(|source| cx.source(source.id).table.is_some())
+        }
+        Expr::Binary { left, op, right } if *op == Op::EQ => {
+            let tables = [left, right]
+                .map(|side| side.as_column().map(|column| column.source).filter(|id| own.contains(id)));
+            matches!(tables, [Some(a), Some(b)] if a != b)
+        }
+        _ => false,
+    })
+}
+
+/// Of several conditions that could be split, one made of equalities is the likeliest to use indexes.
+fn is_selective(condition: &Expr) -> bool {
+    match condition {
+        Expr::Or(alternatives) => alternatives.iter().all(is_selective),
+        Expr::And(terms) => terms.iter().any(is_selective),
+        Expr::Binary { op, .. } => *op == Op::EQ,
+        other => matches!(other, Expr::InList { negated: false, .. } | Expr::InQuery { negated: false, .. }),
+    }
+}
