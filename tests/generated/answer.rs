@@ -1,0 +1,126 @@
+//! What Postgres makes of a statement, reduced to what a rewrite must not change.
+
+use crate::grammar::{Order, Statement};
+use crate::schema::Schema;
+use crate::spelling::Sent;
+use crate::support::{Raw, Replies, Reply, message};
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// Parse failed: the text is not a valid statement.
+    Refused {
+        sqlstate: String,
+    },
+    Failed {
+        sqlstate: String,
+    },
+    Done {
+        columns: Vec<ResultColumn>,
+        rows: Vec<String>,
+        sort_keys: Vec<String>,
+        tag: String,
+        state: Vec<String>,
+    },
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct ResultColumn {
+    name: String,
+    type_oid: u32,
+    modifier: i32,
+}
+
+pub struct Run {
+    pub answer: Answer,
+    /// The text of the error, if there is one.
+    pub message: String,
+    /// As Postgres resolved them; empty if it refused the statement.
+    pub parameter_types: Vec<u32>,
+}
+
+/// Runs `sent`, which is `statement` or a form of it, and undoes what it wrote.
+pub async fn run(raw: &mut Raw, schema: &Schema, statement: &Statement, sent: &Sent) -> Run {
+    let Sent { sql, parameters } = sent;
+    let types: Vec<_> = parameters.iter().map(|parameter| parameter.type_oid).collect();
+    let formats: Vec<_> = parameters.iter().map(|parameter| u16::from(parameter.binary)).collect();
+    let values: Vec<_> = parameters.iter().map(|parameter| parameter.value.as_deref()).collect();
+    let messages = [
+        message::parse("", sql, &types),
+        message::describe_statement(""),
+        message::bind_formats("", "", &formats, &values, &[]),
+        message::execute("", 0),
+    ];
+    if statement.writes {
+        raw.execute("BEGIN; SELECT setval('ticket', 1)").await;
+    }
+    let replies = raw.sync(&messages).await;
+    let mut state = Vec::new();
+    if statement.writes {
+        let look = if replies.error().is_none() { schema.state_query() } else { String::new() };
+        state = raw.execute(&format!("{look}; ROLLBACK")).await.rows();
+        state.sort();
+    }
+    let message = replies.error().map(Reply::message).unwrap_or_default();
+    let oids = replies.tagged(b't').flat_map(|description| description.body[2..].as_chunks().0);
+    let parameter_types = oids.map(|oid| u32::from_be_bytes(*oid)).collect();
+    Run { answer: Answer::read(&replies, statement.order, state), message, parameter_types }
+}
+
+impl Answer {
+    fn read(replies: &Replies, order: Order, state: Vec<String>) -> Self {
+        if let Some(error) = replies.error() {
+            let sqlstate = error.sqlstate();
+            return if replies[0].tag == b'1' {
+                Answer::Failed { sqlstate }
+            } else {
+                Answer::Refused { sqlstate }
+            };
+        }
+        let mut rows = replies.rows();
+        let sort_keys = match order {
+            Order::Column(position) => replies
+                .tagged(b'D')
+                .map(|row| format!("{:?}", row.columns()[position].map(str::from_utf8)))
+                .collect(),
+            Order::Open | Order::Total => Vec::new(),
+        };
+        if order != Order::Total {
+            rows.sort();
+        }
+        let columns = replies.tagged(b'T').flat_map(result_columns).collect();
+        let tag = replies.tagged(b'C').flat_map(Reply::strings).collect();
+        Answer::Done { columns, rows, sort_keys, tag, state }
+    }
+
+    /// What differs first, in words; `None` if nothing does.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        use Answer::*;
+        Some(match (self, other) {
+            _ if self == other => return None,
+            (Done { columns: a, .. }, Done { columns: b, .. }) if a != b => "other columns",
+            (Done { rows: a, .. }, Done { rows: b, .. }) if a != b => "other rows",
+            (Done { .. }, Done { .. }) => "another order, command tag or effect",
+            (_, Refused { .. }) => "a form that Postgres refuses",
+            (Done { .. }, _) => "a new error",
+            (_, Done { .. }) => "a lost error",
+            _ => "another error",
+        })
+    }
+}
+
+/// Leaves out the table and column that each came from: the proxy answers with the original's.
+fn result_columns(description: &Reply) -> Vec<ResultColumn> {
+    let mut rest = &description.body[2..];
+    let mut columns = Vec::new();
+    while let Some(end) = rest.iter().position(|byte| *byte == 0) {
+        let field = |at: usize| rest[end + 1 + at..][..4].try_into().unwrap();
+        let name = String::from_utf8_lossy(&rest[..end]).into_owned();
+        columns.push(ResultColumn {
+            name,
+            type_oid: u32::from_be_bytes(field(6)),
+            modifier: i32::from_be_bytes(field(12)),
+        });
+        rest = &rest[end + 19..];
+    }
+    columns
+}

@@ -1,0 +1,88 @@
+//! Generated schemas, rows and statements: every form that the rewriter offers must give the
+//! original's answer on a real Postgres.
+//!
+//! | Variable | Meaning | Default |
+//! |---|---|---|
+//! | `PGHOIST_TEST_SEED` | Picks the schemas and statements | 1 |
+//! | `PGHOIST_TEST_STATEMENTS` | How many, for each version of Postgres | 1000 |
+//! | `PGHOIST_TEST_DIFFERENCES` | Stop after this many | 3 |
+//! | `PGHOIST_TEST_RULE` | Run only the forms that this rule is part of | every form |
+//!
+//! `cargo test --test generated -- --nocapture` also prints how often each rule fired.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[path = "../support/mod.rs"]
+pub mod support;
+
+mod answer;
+mod bench;
+mod dice;
+mod grammar;
+mod rewriter;
+mod schema;
+mod shrink;
+mod spelling;
+mod tally;
+mod types;
+
+use bench::Bench;
+use dice::Dice;
+use schema::Schema;
+use support::{Postgres, Version};
+use tally::Tally;
+
+const STATEMENTS_PER_SCHEMA: u64 = 100;
+
+/// The rewriter recurses, and in the proxy has a large stack too.
+const STACK_BYTES: usize = 128 << 20;
+
+on_each_version!(every_form_gives_the_original_answer);
+
+async fn every_form_gives_the_original_answer(version: Version) {
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
+    let tally = thread.spawn(move || runtime().block_on(generate(version))).unwrap().join().unwrap();
+    assert_eq!(tally.differences, 0, "forms differ from their originals; each case is printed above");
+    if only_rule().is_none() {
+        tally.assert_every_rule_fired();
+    }
+}
+
+async fn generate(version: Version) -> Tally {
+    let (seed, statements) = (setting("SEED", 1), setting("STATEMENTS", 1000));
+    let most_differences = setting("DIFFERENCES", 3);
+    // The versions see different statements, which doubles what a run covers.
+    let mut seeds = fastrand::Rng::with_seed(seed * 2 + u64::from(version == Version::V18));
+    let database = Postgres::shared(version).new_database().await;
+    let mut bench = Bench::connect(&database, only_rule()).await;
+    let mut tally = Tally::default();
+    while tally.statements < statements && tally.differences < most_differences {
+        if tally.statements % STATEMENTS_PER_SCHEMA == 0 {
+            bench.create(Schema::generate(&mut Dice::seeded(seeds.u64(..)))).await;
+        }
+        let mut dice = Dice::seeded(seeds.u64(..));
+        let statement = grammar::statement(bench.schema(), &mut dice);
+        let trial = bench.compare(&statement).await;
+        tally.add(&trial);
+        if let Some(difference) = trial.difference {
+            let report = shrink::shrink(&mut bench, dice.into_tape(), difference).await;
+            println!("-- {version:?}, seed {seed}, statement {}\n{report}", tally.statements);
+        }
+        if tally.statements % 10_000 == 0 && tally.statements < statements {
+            println!("{version:?}, seed {seed}, so far: {tally}");
+        }
+    }
+    println!("{version:?}, seed {seed}: {tally}");
+    tally
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    let name = format!("PGHOIST_TEST_{name}");
+    std::env::var(&name)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
+}
+
+fn only_rule() -> Option<String> {
+    std::env::var("PGHOIST_TEST_RULE").ok()
+}
