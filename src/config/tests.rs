@@ -121,6 +121,7 @@ fn durations_sizes_and_shares_take_units() {
 fn a_bad_value_names_its_key_and_the_mend() {
     for (text, expected) in [
         ("pool_size = 0", &["pool_size in", "from 1 to"][..]),
+        ("pool_size\u{A0}= 2", &["line 1", "no-break spaces"]),
         ("pool_size = 2.5", &["pool_size in", "whole number"]),
         ("mode = 'adaptve'", &["mode in", "Did you mean `adaptive`?"]),
         ("drain_timeout = 30", &["drain_timeout in", "\"30s\""]),

@@ -38,6 +38,8 @@ pub fn parse_toml(text: &str) -> Result<Map<String, Value>, String> {
         let parts: Vec<&str> = report.lines().filter(|line| !line.is_empty() && !is_excerpt(line)).collect();
         let hint = if report.contains("duplicate") {
             "Keep one of them."
+        } else if text.contains('\u{A0}') {
+            "The file holds no-break spaces, as text pasted from a web page does. Replace them with plain ones."
         } else {
             "Write `key = value`, with text, durations and sizes in \"straight quotes\"."
         };
