@@ -31,12 +31,18 @@ need_rust() {
     have cc || install_debian gcc libc6-dev || die "A C compiler is missing. Install gcc and run this again."
 }
 
-# Prints the path of a binary that cargo has built: built_binary debug|release.
-built_binary() {
+# Builds pghoist and exports its path as PGHOIST_TEST_BINARY, unless that is set already:
+# need_binary debug|release CARGO_FLAG...
+need_binary() {
+    [[ -n ${PGHOIST_TEST_BINARY:-} ]] && return
+    need_rust
+    cargo build --locked "${@:2}"
     local target
     target=$(cargo metadata --format-version 1 --no-deps | sed 's/.*"target_directory":"\([^"]*\)".*/\1/')
-    echo "$target/$1/pghoist"
+    export PGHOIST_TEST_BINARY=$target/$1/pghoist
 }
+
+need_release_binary() { need_binary release --release; }
 
 need_pip() {
     if ! "$cache/venv/bin/python" -c 'import pip' 2>/dev/null; then
