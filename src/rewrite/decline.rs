@@ -40,6 +40,7 @@ declines! {
     UnsafeType "unsafe_type" "A type, a collation or an operator does not compare as the rule needs.",
     NoKey "no_key" "The rule needs a unique key that the table does not have.",
     Grouping "grouping" "The rule cannot keep the statement's grouping.",
+    Correlation "correlation" "The subquery is tied to the outer row by more than equal columns.",
     Panic "panic" "A rule failed, which is a bug in pghoist.",
 }
 

@@ -74,6 +74,22 @@ fn erase_aliases(
 }
 
 impl Context<'_> {
+    /// Sorts things into groups with matching signatures, keeping their order. One with none stays alone.
+    pub fn group_alike<T>(&self, things: Vec<T>, sign: impl Fn(&T) -> Option<Signature>) -> Vec<Vec<T>> {
+        let mut groups: Vec<(Option<Signature>, Vec<T>)> = Vec::new();
+        for thing in things {
+            let signature = sign(&thing);
+            let matches = |other: &Option<Signature>| {
+                signature.as_ref().zip(other.as_ref()).is_some_and(|(a, b)| a.matches(b, self))
+            };
+            match groups.iter_mut().find(|(other, _)| matches(other)) {
+                Some((_, group)) => group.push(thing),
+                None => groups.push((signature, vec![thing])),
+            }
+        }
+        groups.into_iter().map(|(_, group)| group).collect()
+    }
+
     /// The two, standing in one scope, give the same value unless they are volatile.
     pub fn same(&self, a: &Expr, b: &Expr) -> bool {
         match (a, b) {

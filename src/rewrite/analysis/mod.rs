@@ -11,8 +11,11 @@ mod place;
 mod raising;
 mod replanning;
 mod routines;
+mod siblings;
+mod sites;
 mod types;
 
 pub use equality::Signature;
 pub use join_chain::{Chain, Sources, Step, select_one};
 pub use place::{Place, Position};
+pub use sites::{Clause, Copies};

@@ -26,13 +26,15 @@ pub struct Place {
     pub open_order: bool,
     /// FOR UPDATE or its kin, here or on a query that reads this one.
     pub locked: bool,
+    /// The statement reads all its rows: no enclosing filter, join or LIMIT can cut it short.
+    pub fully_read: bool,
 }
 
 impl Context<'_> {
     /// Every level of the statement, each after those within it.
     pub(in crate::rewrite) fn places<'q>(&self, statement: &'q Query) -> Vec<(&'q Query, Place)> {
         let mut places = Vec::new();
-        self.add_places(statement, Place::default(), &mut places);
+        self.add_places(statement, Place { fully_read: true, ..Place::default() }, &mut places);
         places
     }
 
@@ -54,7 +56,12 @@ impl Context<'_> {
             // Inserted rows draw their serial numbers in order.
             let open_order =
                 open_order || matches!(query.body, Body::Insert(_)) || ctes_open && index < query.with.len();
-            self.add_places(input, Place { position: Position::Input, open_order, locked }, places);
+            let fully_read = above.fully_read && index >= query.with.len() && reads_all_of_one_source(query);
+            self.add_places(
+                input,
+                Place { position: Position::Input, open_order, locked, fully_read },
+                places,
+            );
         }
         for expr in exprs {
             expr.each_subquery(&mut |expr, subquery| {
@@ -65,10 +72,10 @@ impl Context<'_> {
                     Expr::Exists(_) => (Position::Exists, open_order),
                     _ => (Position::Membership, open_order),
                 };
-                self.add_places(subquery, Place { position, open_order, locked: false }, places);
+                self.add_places(subquery, Place { position, open_order, ..Place::default() }, places);
             });
         }
-        places.push((query, Place { position: above.position, open_order, locked }));
+        places.push((query, Place { open_order, locked, ..above }));
     }
 
     /// Whether this level's own result depends on the order in which it reads rows. Ties in an ORDER BY that
@@ -109,6 +116,13 @@ impl Context<'_> {
             || query.exprs().into_iter().any(|expr| expr.any(&mut |expr| self.call_depends_on_order(expr)))
     }
 
+    /// As [`Self::order_picks_result`], for a subquery and all the levels within it.
+    pub fn depends_on_order(&self, subquery: &Query) -> bool {
+        let mut places = Vec::new();
+        self.add_places(subquery, Place { position: Position::Scalar, ..Place::default() }, &mut places);
+        places.iter().any(|(_, place)| place.open_order)
+    }
+
     fn call_depends_on_order(&self, expr: &Expr) -> bool {
         let Expr::Call(call) = expr else { return false };
         if call.over.is_none() && !self.is_aggregate(expr) {
@@ -132,4 +146,17 @@ impl Context<'_> {
         };
         !is_ordered && (counts_rows || !is_commutative)
     }
+}
+
+fn reads_all_of_one_source(query: &Query) -> bool {
+    let is_unfiltered = |select: &Select| select.filter.is_none() && select.having.is_none();
+    // A lone `min` or `max` may be answered from one end of an index.
+    let has_extreme = |item: &Item| {
+        item.expr
+            .any(&mut |expr| matches!(expr, Expr::Call(call) if matches!(call.name(), Some("min" | "max"))))
+    };
+    query.select().is_some_and(is_unfiltered)
+        && query.sources().len() == 1
+        && !query.is_sliced()
+        && !query.items().iter().any(has_extreme)
 }

@@ -43,6 +43,20 @@ impl Context<'_> {
             || query.exprs().into_iter().any(|expr| self.can_raise(expr))
     }
 
+    /// Whether another plan for this level could raise another error: a source, ON, WHERE or HAVING can raise,
+    /// or anything at all under LIMIT. Without one, the select list and the keys see just the rows that pass.
+    pub fn filters_can_raise(&self, query: &Query) -> bool {
+        let mut late: Vec<_> = query.items().iter().map(|item| &item.expr).chain(query.sort_keys()).collect();
+        match &query.body {
+            Body::Select(select) => late.extend(&select.group_by),
+            Body::Update(update) => late.extend(update.assignments.iter().map(|set| &set.value)),
+            _ => {}
+        }
+        let is_late = |expr| !query.is_sliced() && late.iter().any(|late| std::ptr::eq(*late, expr));
+        query.sources().into_iter().any(|source| self.source(source.id).can_raise)
+            || query.exprs().into_iter().any(|expr| !is_late(expr) && self.can_raise(expr))
+    }
+
     /// This very node cannot raise, whatever its operands give.
     fn is_total(&self, expr: &Expr) -> bool {
         let compares_safely = || {

@@ -129,6 +129,14 @@ impl Context<'_> {
         })
     }
 
+    /// At any level, it reads a relation that is not [`plain`](crate::rewrite::Table::plain).
+    pub fn reads_opaque_relation(&self, query: &Query) -> bool {
+        query
+            .inner_sources()
+            .into_iter()
+            .any(|id| self.source(id).table.as_ref().is_some_and(|table| !table.plain))
+    }
+
     /// The query's own text, at any level, calls a volatile function. What views hide is not counted.
     pub(in crate::rewrite) fn spells_volatile(&self, query: &Query) -> bool {
         let is_volatile_function = |source: &Source| matches!(&source.kind, SourceKind::Function { function, args, .. } if self.function_is_volatile(function, args));

@@ -6,6 +6,20 @@ mod implicit_join;
 mod join_demote;
 mod or_union;
 
+mod count_exists;
+mod subquery_cte;
+mod subquery_decorrelate;
+mod subquery_defer;
+mod subquery_lateral;
+mod subquery_merge;
+
+use count_exists::CountExists;
+use subquery_cte::SubqueryCte;
+use subquery_decorrelate::SubqueryDecorrelate;
+use subquery_defer::SubqueryDefer;
+use subquery_lateral::SubqueryLateral;
+use subquery_merge::SubqueryMerge;
+
 use super::Rule;
 use crate::sql::Scanned;
 use crate::sql::tree::{Distinct, Query};
@@ -21,6 +35,11 @@ pub(super) const STAGES: &[&[&[&dyn Rule]]] = &[
     &[&[&distinct_exists::DistinctExists::Plain], &[&distinct_exists::DistinctExists::SortFirst]],
     &[&[&or_union::OrUnion]],
     // Subqueries.
+    &[
+        &[&SubqueryDefer, &SubqueryMerge, &SubqueryLateral, &CountExists],
+        &[&SubqueryDecorrelate, &SubqueryDefer, &SubqueryMerge, &SubqueryLateral, &CountExists],
+    ],
+    &[&[&SubqueryCte]],
 ];
 
 /// Each rule's name, once.

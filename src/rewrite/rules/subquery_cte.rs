@@ -1,0 +1,132 @@
+//! An uncorrelated subquery that stands more than once, at any levels, is computed once in a CTE.
+//!
+//! Sound because:
+//!
+//! - It reads no outer column and no CTE, so it means the same at the top of the statement. It is not
+//!   volatile, so every copy gave the same rows.
+//! - Each copy becomes a subquery of the same kind over the CTE. Postgres runs a CTE only as far as it is
+//!   read, so a scalar subquery raises exactly when it did, also for a second row.
+//! - Under IN, ANY or ALL the planner may join in another way. There, neither the subquery nor anything else
+//!   in its query can raise.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use crate::rewrite::analysis::{Position, Signature};
+use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::sql::tree::*;
+
+pub struct SubqueryCte;
+
+struct Use<'q> {
+    expr: &'q Expr,
+    query: &'q Query,
+    /// The query in whose expressions it stands.
+    level: &'q Query,
+}
+
+impl Rule for SubqueryCte {
+    fn name(&self) -> &'static str {
+        "subquery_cte"
+    }
+
+    fn apply(&self, statement: &Query, cx: &Context) -> Verdict {
+        if cx.place.position != Position::Top {
+            return Ok(None);
+        }
+        let mut repeats =
+            cx.group_alike(uses(statement, cx), |used| Some(Signature::of(&computed(used), cx)));
+        // The largest first: what lies within one of those goes along with it.
+        repeats.sort_by_cached_key(|uses| Reverse(uses.first().map(|used| used.query.levels().len())));
+
+        let (mut rewritten, mut ctes) = (statement.clone(), Vec::new());
+        let (mut moved, mut refusal) = (BTreeSet::new(), None);
+        for mut uses in repeats {
+            uses.retain(|used| used.query.inner_sources().is_disjoint(&moved));
+            let [first, _, ..] = &uses[..] else { continue };
+            if let Err(reason) = uses.iter().try_for_each(|used| check(used, cx)) {
+                refusal = Some(reason);
+                continue;
+            }
+            let cte = cte_of(first, cx);
+            rewritten.edit(&mut |expr| {
+                if uses.iter().any(|used| expr.subquery() == Some(used.query)) {
+                    read_from(&cte, expr);
+                }
+            });
+            moved.extend(uses.iter().flat_map(|used| used.query.inner_sources()));
+            ctes.push(cte);
+        }
+        if ctes.is_empty() {
+            return refusal.map_or(Ok(None), Err);
+        }
+        rewritten.with.splice(..0, ctes);
+        Merit::Usual.of(rewritten)
+    }
+}
+
+fn uses<'q>(statement: &'q Query, cx: &Context) -> Vec<Use<'q>> {
+    let reads_only_tables = |query: &Query| {
+        let sources: Vec<_> = query.levels().into_iter().flat_map(Query::sources).collect();
+        let is_cte = |source: &&Source| {
+            matches!(source.kind, SourceKind::Named(_)) && cx.source(source.id).table.is_none()
+        };
+        !sources.is_empty() && !sources.iter().any(is_cte)
+    };
+    let mut uses = Vec::new();
+    for level in statement.levels() {
+        for whole in level.exprs() {
+            whole.each_subquery(&mut |expr, query| {
+                if !matches!(expr, Expr::ArrayQuery(_)) && !query.is_correlated() && reads_only_tables(query)
+                {
+                    uses.push(Use { expr, query, level });
+                }
+            });
+        }
+    }
+    uses
+}
+
+/// What is computed, whichever operand it is tested against.
+fn computed(used: &Use) -> Expr {
+    match used.expr {
+        Expr::Subquery(_) | Expr::Exists(_) => used.expr.clone(),
+        _ => Expr::ArrayQuery(Box::new(used.query.clone())),
+    }
+}
+
+fn check(used: &Use, cx: &Context) -> Result<(), Decline> {
+    require(!cx.reads_opaque_relation(used.query), Decline::OpaqueRelation)?;
+    require(!cx.query_is_volatile(used.query), Decline::Volatile)?;
+    if matches!(used.expr, Expr::Subquery(_) | Expr::Exists(_)) {
+        return Ok(());
+    }
+    require(
+        !cx.depends_on_order(used.query) && !cx.order_picks_result(used.level, Position::Input),
+        Decline::OpenOrder,
+    )?;
+    require(!used.level.exprs().into_iter().any(|expr| cx.can_raise(expr)), Decline::MayRaise)
+}
+
+fn cte_of(used: &Use, cx: &Context) -> Cte {
+    let query = match used.expr {
+        Expr::Exists(_) => Select { items: vec![Item::new(used.expr.clone())], ..Select::default() }.into(),
+        _ => used.query.clone(),
+    };
+    let columns =
+        (1..=query.output_names().len()).map(|number| Name::bare(&format!("value_{number}"))).collect();
+    Cte { name: cx.fresh_name("shared"), columns, materialized: Some(true), query }
+}
+
+fn read_from(cte: &Cte, expr: &mut Expr) {
+    let items = cte.columns.iter().map(|column| Item::new(Expr::column(&cte.name, column))).collect();
+    let read = Query::from(Select {
+        items,
+        from: vec![Source::named(cte.name.clone()).into()],
+        ..Select::default()
+    });
+    match expr {
+        Expr::Exists(_) => *expr = Expr::Subquery(Box::new(read)),
+        _ => expr.subquery_mut().into_iter().for_each(|query| query.clone_from(&read)),
+    }
+}
