@@ -16,6 +16,7 @@ use crate::support::{Postgres, Proxy, Raw, Version};
 on_each_version!(
     a_conversation_cut_at_any_byte_gets_the_same_replies,
     large_messages_pass,
+    huge_messages_are_never_held_whole,
     other_encodings_pass_unchanged,
     error_positions_refer_to_the_clients_text,
 );
@@ -84,6 +85,26 @@ async fn large_messages_pass(version: Version) {
     let mut scene =
         Scene::with(version, |proxy| proxy.pool_size(2).config("limits.max_rewrite_size = '64kB'")).await;
     scene.compare("", &script(Pinned(1))).await;
+}
+
+async fn huge_messages_are_never_held_whole(version: Version) {
+    const SIZE: usize = 40_000_000;
+    let mut scene = Scene::with(version, |proxy| proxy.config("limits.max_rewrite_size = '1MB'")).await;
+    scene.reset("CREATE UNLOGGED TABLE t (line text)").await;
+    let mut client = scene.proxy.raw().await;
+    client.execute("SELECT 1").await;
+    let before = scene.proxy.peak_memory();
+
+    client.send(query(format!("SELECT repeat('x', {SIZE})"))).await;
+    scene.wait_for_backends("wait_event = 'ClientWrite'", 1).await;
+    assert_eq!(client.until_ready().await[1].columns()[0].unwrap().len(), SIZE);
+
+    let text = "x".repeat(SIZE);
+    assert_eq!(client.sync(&[unnamed("SELECT octet_length($1)", &[&text])]).await.value(), SIZE.to_string());
+    client.send([query("COPY t FROM STDIN WHERE false"), copy_data(text), copy_done()].concat()).await;
+    client.until_ready().await.ok();
+    let growth = scene.proxy.peak_memory() - before;
+    assert!(growth < SIZE / 2, "the proxy grew by {growth} bytes");
 }
 
 async fn other_encodings_pass_unchanged(version: Version) {

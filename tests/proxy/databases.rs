@@ -7,7 +7,8 @@ use crate::support::{Postgres, Proxy, Version, unique_name};
 
 on_each_version!(
     a_test_runner_can_copy_rename_and_drop_its_database,
-    a_transaction_in_the_database_is_left_alone
+    a_transaction_in_the_database_is_left_alone,
+    the_database_of_the_health_check_can_be_dropped_and_made_again,
 );
 
 async fn a_test_runner_can_copy_rename_and_drop_its_database(version: Version) {
@@ -50,4 +51,16 @@ async fn a_transaction_in_the_database_is_left_alone(version: Version) {
     assert_eq!(dropper.query(&drop).await.sqlstate(), "57014");
     assert_eq!(worker.execute("COMMIT").await[0].strings(), ["COMMIT"]);
     assert_eq!(worker.value("SELECT count(*) FROM t").await, "0");
+}
+
+async fn the_database_of_the_health_check_can_be_dropped_and_made_again(version: Version) {
+    let database = Postgres::shared(version).new_database().await;
+    let proxy = Proxy::to(&database).start().await;
+    proxy.wait_for_metric("pghoist_upstream_up", 1.0).await;
+    proxy.execute("CREATE TABLE t ()").await;
+
+    let mut runner = proxy.in_database("postgres").raw().await;
+    runner.execute(&format!("DROP DATABASE {}", database.database)).await;
+    runner.execute(&format!("CREATE DATABASE {} TEMPLATE template0", database.database)).await;
+    assert_eq!(proxy.value("SELECT to_regclass('t')").await, "NULL");
 }

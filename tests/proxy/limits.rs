@@ -88,9 +88,10 @@ async fn what_is_too_large_or_deep_to_rewrite_passes_untouched(version: Version)
 }
 
 async fn state_set_by_a_statement_too_large_to_rewrite_does_not_leak(version: Version) {
-    let padding = "x".repeat(300_000);
+    let padding = "x".repeat(1_200_000);
     let look = "SELECT current_setting('work_mem'), nullif(current_setting('app.tenant', true), ''), to_regclass('t')";
     let script = [
+        B.query(look),
         A.query(format!("SELECT length('{padding}'); SET work_mem = '9MB'; SET app.tenant = 'secret'")),
         B.query(look),
         A.query(look),

@@ -19,6 +19,8 @@ on_each_version!(
     a_backend_is_kept_until_nothing_is_owed,
     both_directions_move_independently,
     what_was_sent_before_terminate_is_carried_out,
+    a_query_amid_extended_messages_harms_no_one,
+    a_rewritten_write_is_committed_when_acknowledged,
     fast_path_calls_pass,
 );
 
@@ -32,7 +34,7 @@ async fn flush_gets_replies_without_ready_for_query(version: Version) {
         B.send(&[parse("s", "SELECT $1::int", &[]), flush()], "1"),
         B.send(&[run("s", &["x"]), flush()], "E"),
         B.sync(&[run("s", &["2"]), flush()]),
-        A.send(&[run("s", &["3"]), query("SELECT 'a query ends it as Sync does'")], "Z"),
+        A.send(&[bind("", "s", &["3"]), query("SELECT 'a query ends it as Sync does'")], "Z"),
         B.query(""),
         A.send(&[flush()], ""),
         B.sync(&[unnamed("", &[])]),
@@ -128,6 +130,31 @@ async fn what_was_sent_before_terminate_is_carried_out(version: Version) {
     eventually("the insert is there", async || scene.admin.value("SELECT sum(n) FROM t").await != "NULL")
         .await;
     assert_eq!(scene.proxy.value("SELECT sum(n) FROM t").await, "1");
+}
+
+/// After Execute, Query and Sync, Postgres 18.6 says that it is idle, and then fails its next statement.
+async fn a_query_amid_extended_messages_harms_no_one(version: Version) {
+    let scene = Scene::new(version, 1).await;
+    let (mut client, mut other) = (scene.proxy.raw().await, scene.proxy.raw().await);
+    client.sync(&[unnamed("SELECT 1", &[]), query("SELECT 2")]).await.ok();
+    assert_eq!(client.until_ready().await.status(), Some('I'));
+    assert_eq!(other.value("SELECT 3").await, "3");
+}
+
+/// The proxy's own questions put extended messages ahead of the client's Query.
+async fn a_rewritten_write_is_committed_when_acknowledged(version: Version) {
+    let mut scene = Scene::with(version, |proxy| proxy.mode("always").config("rewrite.big_list = 2")).await;
+    scene.reset("CREATE TABLE t AS SELECT generate_series(1, 9) AS id, 0 AS n").await;
+    let mut client = scene.proxy.raw().await;
+    let update = "UPDATE t SET n = n + 1 WHERE id IN (1, 2, 3)";
+    for (done, request) in
+        [query(update), query(update), [unnamed(update, &[]), sync()].concat()].iter().enumerate()
+    {
+        client.send(request).await;
+        assert_eq!(client.until_ready().await.ok().status(), Some('I'));
+        assert_eq!(scene.admin.value("SELECT max(n) FROM t").await, (done + 1).to_string());
+    }
+    assert_eq!(scene.proxy.metric("pghoist_rewrites_total").await, 3.0);
 }
 
 async fn fast_path_calls_pass(version: Version) {

@@ -2,6 +2,8 @@
 //!
 //! `PGHOIST_TEST_SEEDS=100..5000` runs other seeds.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 use futures_util::future::join_all;
 
@@ -13,15 +15,17 @@ use crate::support::message::{
 };
 use crate::support::{Endpoint, Version};
 
-on_each_version!(random_pipelines_get_the_same_replies);
+on_each_version!(while_pooling_transactions, while_rewriting, on_several_threads, while_pooling_sessions);
 
 const CLIENTS: usize = 3;
 const BATCHES: usize = 25;
+const STARTUP: &[(&str, &str)] = &[("work_mem", "33MB")];
 
 /// Makes one client's batches. It has a table of its own, so other clients cannot change its replies.
 struct Generator {
     rng: Rng,
     table: String,
+    version: Version,
 }
 
 impl Generator {
@@ -38,7 +42,7 @@ impl Generator {
     }
 
     fn sql(&mut self) -> String {
-        let choices: &[&str] = match self.rng.u8(..20) {
+        let choices: &[&str] = match self.rng.u8(..27) {
             0..8 => &[
                 "SELECT 1",
                 "SELECT generate_series(1, 3)",
@@ -58,6 +62,28 @@ impl Generator {
                 "RESET ALL",
             ],
             17 => &["SELECT 1 / (random() * 0)::int", "SELECT missing", "SELEKT"],
+            19..24 => &[
+                "SELECT count(*) FROM % WHERE n IN (1, 2, #)",
+                "SELECT n FROM % WHERE n IN (1, 2, 3, 4, 5, #) ORDER BY n",
+                "SELECT count(*) / 0 FROM % WHERE n IN (1, 2, #)",
+                "UPDATE % SET n = # WHERE n IN (1, 2, #)",
+                "SELECT count(*) FROM % WHERE n IN (1, 2, $1)",
+                "SELECT (SELECT max(n) FROM % b WHERE b.n < a.n) FROM % a \
+                 WHERE (SELECT max(n) FROM % b WHERE b.n < a.n) > 1 ORDER BY 1",
+            ],
+            24 | 25 => &[
+                "CREATE TEMP TABLE own AS SELECT #",
+                "SELECT count(*) FROM own",
+                "DROP TABLE own",
+                "DECLARE held CURSOR WITH HOLD FOR SELECT generate_series(1, #)",
+                "FETCH held",
+                "CLOSE held",
+                "SELECT pg_advisory_lock_shared(401)",
+                "SELECT pg_advisory_unlock_shared(401)",
+                "PREPARE s2 AS SELECT #",
+                "LISTEN silence",
+                "SELECT pg_listening_channels()",
+            ],
             18 => &["DEALLOCATE s1", "DEALLOCATE ALL", "DISCARD ALL"],
             _ => &["", "COPY (SELECT #) TO STDOUT", "DO 'BEGIN RAISE NOTICE ''#''; END'"],
         };
@@ -86,7 +112,8 @@ impl Generator {
 
     fn messages(&mut self) -> Vec<Vec<u8>> {
         let (statement, portal, sql) = (self.statement(), self.portal(), self.sql());
-        let run = [bind(portal, statement, &[]), execute(portal, self.rng.u32(..3))];
+        let values: &[&str] = if sql.contains("$1") { &["3"] } else { &[] };
+        let run = [bind(portal, statement, values), execute(portal, self.rng.u32(..3))];
         match self.rng.u8(..26) {
             0..4 => vec![query(sql)],
             4 => vec![query(format!("{sql}; {}", self.sql()))],
@@ -105,7 +132,17 @@ impl Generator {
 
     /// Ends with a message that is answered by ReadyForQuery, whatever came before.
     fn batch(&mut self) -> Vec<u8> {
-        let mut bytes: Vec<u8> = (0..self.rng.u8(1..7)).flat_map(|_| self.messages().concat()).collect();
+        let (mut bytes, mut executed) = (Vec::new(), false);
+        for _ in 0..self.rng.u8(1..7) {
+            let messages = self.messages();
+            // Postgres 18.6 itself loses the transaction if a Query follows an Execute with no Sync between.
+            if executed && messages[0][0] == b'Q' && self.version == Version::V18 {
+                bytes.extend(sync());
+            }
+            executed =
+                messages.iter().rfind(|it| b"ES".contains(&it[0])).map_or(executed, |it| it[0] == b'E');
+            bytes.extend(messages.concat());
+        }
         bytes.extend(sync());
         bytes
     }
@@ -121,7 +158,7 @@ struct Exchange {
 async fn record(direct: &Endpoint, mut generator: Generator) -> Vec<Exchange> {
     const TAIL: usize = 30;
     let tail_replies = "3".repeat(TAIL) + "Z";
-    let mut client = direct.raw().await;
+    let mut client = direct.raw_with(STARTUP).await;
     let mut exchanges = Vec::new();
     for _ in 0..BATCHES {
         let sent = generator.batch();
@@ -143,7 +180,7 @@ async fn record(direct: &Endpoint, mut generator: Generator) -> Vec<Exchange> {
 }
 
 async fn replay(proxy: &Endpoint, exchanges: &[Exchange], seed: u64) {
-    let mut client = proxy.raw().await;
+    let mut client = proxy.raw_with(STARTUP).await;
     let mut history = format!("seed {seed}");
     for exchange in exchanges {
         history += &format!("\n  {}", readable(&exchange.sent));
@@ -175,18 +212,38 @@ fn readable(mut bytes: &[u8]) -> String {
     text
 }
 
-async fn random_pipelines_get_the_same_replies(version: Version) {
-    let seeds = std::env::var("PGHOIST_TEST_SEEDS").unwrap_or("0..25".into());
-    let (first, end) = seeds.split_once("..").unwrap();
-    let mut scene = Scene::new(version, CLIENTS - 1).await;
+async fn while_pooling_transactions(version: Version) {
+    compare(version, "mode = 'off'", 0..15).await;
+}
+
+async fn while_rewriting(version: Version) {
+    let scene = compare(version, "mode = 'always'\nrewrite.big_list = 2", 15..25).await;
+    assert!(scene.proxy.metric("pghoist_rewrites_total").await > 0.0);
+}
+
+async fn on_several_threads(version: Version) {
+    compare(version, "threads = 3\nrewrite.big_list = 2", 25..29).await;
+}
+
+async fn while_pooling_sessions(version: Version) {
+    compare(version, "pool.mode = 'session'", 29..32).await;
+}
+
+async fn compare(version: Version, config: &str, usual_seeds: Range<u64>) -> Scene {
+    let seeds = std::env::var("PGHOIST_TEST_SEEDS").map_or(usual_seeds, |range| {
+        let (first, end) = range.split_once("..").unwrap();
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    let mut scene = Scene::with(version, |proxy| proxy.pool_size(CLIENTS - 1).config(config)).await;
     scene.reset(&(0..CLIENTS).map(|n| format!("CREATE TABLE t{n} (n int);")).collect::<String>()).await;
     let empty = (0..CLIENTS).map(|n| format!("DELETE FROM t{n};")).collect::<String>();
-    for seed in first.parse().unwrap()..end.parse().unwrap() {
+    for seed in seeds {
         let mut rng = Rng::with_seed(seed);
-        let generators = (0..CLIENTS).map(|n| Generator { rng: rng.fork(), table: format!("t{n}") });
+        let generators = (0..CLIENTS).map(|n| Generator { rng: rng.fork(), table: format!("t{n}"), version });
         let recorded = join_all(generators.map(|generator| record(&scene.direct, generator))).await;
         scene.admin.execute(&empty).await;
         join_all(recorded.iter().map(|exchanges| replay(&scene.proxy, exchanges, seed))).await;
         scene.admin.execute(&empty).await;
     }
+    scene
 }

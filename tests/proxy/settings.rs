@@ -15,6 +15,7 @@ on_each_version!(
     set_config_is_followed_with_bound_arguments,
     roles_follow_their_client,
     a_custom_setting_is_never_seen_by_another_client,
+    settings_that_hamper_the_proxys_own_statements_hurt_no_one,
     what_drivers_send_at_connect_does_not_pin,
 );
 
@@ -176,6 +177,32 @@ async fn a_custom_setting_is_never_seen_by_another_client(version: Version) {
             "{sql}"
         );
     }
+}
+
+async fn settings_that_hamper_the_proxys_own_statements_hurt_no_one(version: Version) {
+    let mut scene = Scene::new(version, 1).await;
+    let trap = "CREATE FUNCTION never(text, text) RETURNS bool LANGUAGE sql AS 'SELECT false'; \
+                CREATE OPERATOR = (FUNCTION = never, LEFTARG = text, RIGHTARG = text)";
+    let look = "SELECT current_setting('work_mem'), current_setting('search_path'), current_user";
+    let script = [
+        A.query("SET search_path = \"$user\", pg_catalog"),
+        A.query("BEGIN; SET work_mem = '9MB'; SAVEPOINT s; RESET ALL; ROLLBACK TO s; COMMIT"),
+        B.query(look),
+        A.query(look),
+    ];
+    scene.compare(trap, &script).await;
+
+    let (mut hasty, mut other) = (scene.proxy.raw().await, scene.proxy.raw().await);
+    hasty.execute("SET work_mem = '9MB'").await;
+    for _ in 0..10 {
+        // So short that anything may time out, this client's own statements included.
+        let replies = hasty.query("DO 'BEGIN END'; SET statement_timeout = 1").await;
+        assert_eq!(replies.status(), Some('I'), "{replies:?}");
+        let replies = hasty.query("SHOW work_mem").await;
+        assert!(replies.rows() == ["9MB"] || replies.sqlstate() == "57014" && replies.status().is_some());
+    }
+    drop(hasty);
+    assert_eq!(other.value("SELECT current_setting('work_mem'), pg_sleep(0.01)").await, "4MB|");
 }
 
 async fn what_drivers_send_at_connect_does_not_pin(version: Version) {

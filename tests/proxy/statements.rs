@@ -16,6 +16,7 @@ on_each_version!(
     sql_execute_finds_a_protocol_name,
     a_failed_parse_is_not_remembered,
     a_new_client_does_not_inherit_a_stale_plan,
+    an_old_client_is_told_that_its_result_type_changed,
     the_same_text_keeps_each_clients_meaning,
     many_statements_outlast_what_a_backend_keeps,
 );
@@ -131,6 +132,20 @@ async fn a_new_client_does_not_inherit_a_stale_plan(version: Version) {
         Connect(A, vec![]),
         A.sync(&read),
         A.sync(&[run("s", &["1"])]),
+    ];
+    Scene::new(version, 1).await.compare("CREATE TABLE t AS SELECT 1 AS n", &script).await;
+}
+
+/// It would otherwise decode the new rows by the description that it was given for the old.
+async fn an_old_client_is_told_that_its_result_type_changed(version: Version) {
+    let script = [
+        A.sync(&[parse("s", "SELECT n FROM t", &[]), describe_statement("s"), run("s", &[])]),
+        B.query("ALTER TABLE t ALTER n TYPE real"),
+        A.sync(&[run("s", &[])]),
+        NewBackends,
+        B.sync(&[parse("s", "SELECT n FROM t", &[]), run("s", &[])]),
+        A.sync(&[run("s", &[])]),
+        A.sync(&[close_statement("s"), parse("s", "SELECT n FROM t", &[]), run("s", &[])]),
     ];
     Scene::new(version, 1).await.compare("CREATE TABLE t AS SELECT 1 AS n", &script).await;
 }

@@ -129,6 +129,13 @@ impl Proxy {
         self.process.id()
     }
 
+    /// The most memory that the process has had resident, in bytes. Needs Linux.
+    pub fn peak_memory(&self) -> usize {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
+        let kilobytes = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap();
+        kilobytes.parse::<usize>().unwrap() * 1024
+    }
+
     pub fn admin_port(&self) -> u16 {
         self.admin_port
     }
