@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use super::demo::DemoArgs;
+use super::explain::ExplainArgs;
 use crate::config::Sources;
 use crate::rewrite;
 
@@ -29,6 +30,8 @@ pub struct Arguments {
 pub enum Command {
     /// Show the speed-ups on a throwaway Postgres
     Demo(DemoArgs),
+    /// Show the rewritten forms of SQL statements, and what they cost
+    Explain(ExplainArgs),
     /// Validate the settings, then try the upstream, TLS and login
     Check,
     /// Ask a running pghoist whether it is ready, and exit with 0 if it is

@@ -3,6 +3,7 @@
 mod arguments;
 mod check;
 mod demo;
+mod explain;
 mod healthcheck;
 mod output;
 mod serve;
@@ -34,6 +35,7 @@ fn dispatch(Arguments { command, settings }: Arguments) -> Result<ExitCode, Box<
         None => return serve::run(sources),
         Some(Command::Check) => return block_on(1, check::run(&sources)),
         Some(Command::Demo(arguments)) => return Ok(block_on(1, demo::run(arguments))??),
+        Some(Command::Explain(arguments)) => return block_on(1, explain::run(sources.load()?, arguments))?,
         Some(Command::Healthcheck { live }) => healthcheck::run(&sources, live)?,
         Some(Command::ExampleConfig) => say!("{}", include_str!("../../config/pghoist.toml").trim_end()),
     }
