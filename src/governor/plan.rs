@@ -93,8 +93,7 @@ struct Node {
     kind: String,
     #[serde(rename = "Parent Relationship", default)]
     role: String,
-    #[serde(rename = "Strategy", default)]
-    strategy: String,
+
     #[serde(rename = "Total Cost")]
     cost: f64,
     #[serde(rename = "Plans", default)]
@@ -102,20 +101,17 @@ struct Node {
 }
 
 impl Node {
-    /// `may_stop` says that a LIMIT above may end this node early.
-    fn scan_cost(&self, may_stop: bool) -> f64 {
-        let kind = self.kind.as_str();
-        if matches!(kind, "Seq Scan" | "Index Scan" | "Index Only Scan" | "Bitmap Heap Scan") {
-            // A scan's cost includes the subqueries that it runs for each row, which makes it a guess.
-            let has_subplans = self.children.iter().any(|child| child.role == "SubPlan");
-            return if may_stop || has_subplans { 0.0 } else { self.cost };
-        }
-        let reads_all = matches!(kind, "Sort" | "Hash") || matches!(&*self.strategy, "Hashed" | "Plain");
-        let may_stop = (may_stop || kind == "Limit") && !reads_all;
-        let runs_once =
-            |child: &&Node| child.role != "SubPlan" && (kind != "Nested Loop" || child.role != "Inner");
-        let children = self.children.iter().filter(runs_once);
-        children.map(|child| child.scan_cost(may_stop || child.role == "InitPlan")).sum()
+    /// The cost of what runs once. That of a node which runs a child for each row is put down to the loop.
+    fn unlooped_cost(&self) -> f64 {
+        let is_looped =
+            |child: &&Node| child.role == "SubPlan" || self.kind == "Nested Loop" && child.role == "Inner";
+        let once = self.children.iter().filter(|child| !is_looped(child));
+        let own = match self.children.iter().find(is_looped) {
+            Some(_) => 0.0,
+            None => self.cost - self.children.iter().map(|child| child.cost).sum::<f64>(),
+        };
+        // A LIMIT costs less than its child.
+        (own.max(0.0) + once.map(Node::unlooped_cost).sum::<f64>()).min(self.cost)
     }
 }
 
@@ -129,7 +125,7 @@ pub fn estimate(json: &[u8], bulk: Bulk) -> Option<Estimate> {
     };
     Some(Estimate {
         cost: plans.iter().map(|it| it.plan.cost).sum(),
-        scan_cost: plans.iter().map(|it| it.plan.scan_cost(false)).sum(),
+        looped_cost: plans.iter().map(|it| it.plan.cost - it.plan.unlooped_cost()).sum(),
         setup_seconds: values * SECONDS_TO_PLAN_A_VALUE
             + arms * SECONDS_TO_PLAN_AN_ARM
             + plans.iter().filter_map(|it| it.jit.as_ref()).map(compiling).sum::<f64>(),
@@ -146,18 +142,21 @@ mod tests {
         json!({"Node Type": kind, "Parent Relationship": role, "Total Cost": cost, "Plans": children})
     }
 
-    fn scan_cost(plan: Value) -> f64 {
-        estimate(json!([{"Plan": plan}]).to_string().as_bytes(), Bulk::default()).unwrap().scan_cost
+    fn looped_cost(plan: Value) -> f64 {
+        estimate(json!([{"Plan": plan}]).to_string().as_bytes(), Bulk::default()).unwrap().looped_cost
     }
 
     #[test]
-    fn only_scans_that_run_once_and_in_full_count() {
+    fn what_runs_for_each_row_is_told_from_what_runs_once() {
         let scan = |role, cost| node("Seq Scan", role, cost, &[]);
         let hash = node("Hash", "Inner", 20.0, &[scan("Outer", 20.0)]);
         let join = node("Hash Join", "Outer", 500.0, &[scan("Outer", 300.0), hash]);
-        assert_eq!(scan_cost(join.clone()), 320.0);
-        assert_eq!(scan_cost(node("Limit", "", 25.0, &[join])), 20.0);
-        assert_eq!(scan_cost(node("Nested Loop", "", 900.0, &[scan("Outer", 7.0), scan("Inner", 9.0)])), 7.0);
+        assert_eq!(looped_cost(node("Limit", "", 25.0, std::slice::from_ref(&join))), 0.0);
+        assert_eq!(looped_cost(node("Result", "", 9000.0, &[join, scan("SubPlan", 9.0)])), 8500.0);
+        assert_eq!(
+            looped_cost(node("Nested Loop", "", 900.0, &[scan("Outer", 7.0), scan("Inner", 9.0)])),
+            893.0
+        );
     }
 
     #[test]
@@ -165,7 +164,7 @@ mod tests {
         let jit = json!({"Functions": 4, "Options": {"Optimization": false}});
         let json = json!([{"Plan": node("ModifyTable", "", 125_000.0, &[]), "JIT": jit}]).to_string();
         let estimate = estimate(json.as_bytes(), Bulk { values: 5000, arms: 10_000, longest: 5000 }).unwrap();
-        assert!(estimate.usual_seconds() > 3.0);
+        assert!(estimate.seconds() > 3.0);
     }
 
     #[test]

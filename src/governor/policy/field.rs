@@ -8,8 +8,8 @@ pub const ORIGINAL: usize = 0;
 /// Expected to be this many times slower than the leader: not tried on a client.
 pub const FAR_WORSE: f64 = 4.0;
 /// An original estimated at this many seconds, and this many times the best form, is not worth a baseline.
-const HOPELESS_SECONDS: f64 = 20.0;
-const HOPELESS_RATIO: f64 = 50.0;
+const HOPELESS_SECONDS: f64 = 10.0;
+const HOPELESS_RATIO: f64 = 20.0;
 /// An original estimated at this many seconds, and this many times the best form, does not go first.
 const SLOW_SECONDS: f64 = 0.1;
 const SLOW_RATIO: f64 = 10.0;
@@ -33,7 +33,7 @@ pub struct Entrant {
 
 impl Entrant {
     fn predicted(&self) -> Option<f64> {
-        self.estimate.map(|estimate| estimate.usual_seconds())
+        self.estimate.map(|estimate| estimate.seconds())
     }
 }
 
@@ -81,7 +81,7 @@ impl Field {
         let Some(mean) = entrant.times.mean() else { return self.projected(rival, leader) };
         // A plan that has become much cheaper since it was measured (a new index) makes its times stale.
         let change = match (entrant.predicted(), entrant.estimate_when_run) {
-            (Some(now), Some(then)) if now * FAR_WORSE < then.usual_seconds() => now / then.usual_seconds(),
+            (Some(now), Some(then)) if now * FAR_WORSE < then.seconds() => now / then.seconds(),
             _ => 1.0,
         };
         Some(mean.max(entrant.last_trial) * change)
@@ -97,15 +97,12 @@ impl Field {
         }
         let estimate = self.0[rival].estimate?;
         let scaled = (self.0.iter())
-            .filter_map(|other| Some(other.times.mean()? * estimate.usual_seconds() / other.predicted()?))
+            .filter_map(|other| Some(other.times.mean()? * estimate.seconds() / other.predicted()?))
             .reduce(f64::min)?;
-        let scanning = self.0[leader].estimate.map_or(0.0, |other| estimate.extra_scan_seconds(&other));
-        let projected = scaled.max(scanning);
         // The leader's own estimate may be the wrong one, as when a LIMIT does not stop its scan early.
-        if self.0[leader].times.count() > 2 && estimate.worst_seconds() < lead {
-            return Some(projected.min(estimate.worst_seconds()));
-        }
-        Some(projected)
+        let at_worst = estimate.seconds() * FAR_WORSE;
+        let is_surely_faster = self.0[leader].times.count() > 2 && at_worst < lead;
+        Some(if is_surely_faster { scaled.min(at_worst) } else { scaled })
     }
 
     /// Whether the estimates and the times, as far as there are any, both say that `rival` is far worse.

@@ -9,7 +9,7 @@ const SEEDS: u64 = 20;
 struct World {
     contest: Contest,
     rng: Rng,
-    /// Total cost and scan cost of each entrant.
+    /// Total cost and looped cost of each entrant.
     costs: Vec<(f64, f64)>,
     /// The standard deviation of the logarithm of each time.
     noise: f64,
@@ -31,7 +31,7 @@ impl World {
 
     fn estimate_if_due(&mut self) {
         if self.contest.take_estimates_due() {
-            let estimate = |&(cost, scan_cost)| Some(Estimate { cost, scan_cost, setup_seconds: 0.0 });
+            let estimate = |&(cost, looped_cost)| Some(Estimate { cost, looped_cost, setup_seconds: 0.0 });
             let spent = 0.5 * self.costs.len() as f64;
             self.contest.estimated(&self.costs.iter().map(estimate).collect::<Vec<_>>(), spent / 1e3);
             self.milliseconds += spent;
@@ -69,12 +69,11 @@ const ALIKE: [(f64, f64); 2] = [(1e4, 0.0), (1e4, 0.0)];
 fn a_clear_winner_is_settled_on_within_five_executions() {
     type Case<'a> = (&'a [(f64, f64)], &'a [f64], usize);
     let cases: [Case; 6] = [
-        (&[(4.3e6, 400.0), (2.7e6, 400.0), (16e3, 1e4)], &[1184.0, 653.0, 171.0], 2),
-        (&[(21_595.0, 200.0), (13_607.0, 200.0), (13_937.0, 1e4)], &[7.9, 3.9, 224.0], 1),
-        // The planner takes the winner for the slower one.
-        (&[(120e3, 3e4), (188e3, 400.0)], &[1284.0, 588.0], 1),
-        // The planner takes the runner-up for twenty times faster than the winner.
-        (&[(700e3, 400.0), (270e3, 400.0), (14e3, 1e4)], &[260.0, 70.0, 170.0], 1),
+        (&[(4.3e6, 4.3e6), (2.7e6, 2.7e6), (16e3, 0.0)], &[1184.0, 653.0, 171.0], 2),
+        (&[(21_595.0, 21_400.0), (13_607.0, 13_400.0), (13_937.0, 0.0)], &[7.9, 3.9, 224.0], 1),
+        // By total cost, the winner is the worst of the three.
+        (&[(120e3, 0.0), (14e3, 0.0), (188e3, 187e3)], &[1284.0, 400.0, 170.0], 2),
+        (&[(700e3, 700e3), (270e3, 270e3), (14e3, 0.0)], &[260.0, 70.0, 170.0], 1),
         (&[(1e4, 0.0), (9e3, 0.0), (9e3, 0.0), (9e3, 0.0)], &[100.0, 90.0, 110.0, 45.0], 3),
         (&ALIKE, &[43.0, 101.0], ORIGINAL),
     ];
@@ -88,7 +87,7 @@ fn a_clear_winner_is_settled_on_within_five_executions() {
 
 #[test]
 fn a_hopeless_original_is_never_sent() {
-    for mut world in World::each(&[(111e6, 400.0), (9936.0, 7e3)], 0.3) {
+    for mut world in World::each(&[(111e6, 111e6), (9936.0, 0.0)], 0.3) {
         world.run(5000, &[25_000.0, 35.0]);
         assert_eq!(world.times_sent(ORIGINAL), 0);
     }
@@ -109,7 +108,7 @@ fn an_original_that_postgres_refuses_is_never_sent() {
 
 #[test]
 fn a_slow_original_goes_second_and_gives_a_baseline() {
-    for mut world in World::each(&[(2.8e6, 400.0), (6930.0, 4e3)], 0.1) {
+    for mut world in World::each(&[(2.8e6, 2.8e6), (6930.0, 0.0)], 0.1) {
         world.run(5000, &[800.0, 100.0]);
         assert_eq!(world.sent[..2], [1, ORIGINAL]);
         assert_eq!(world.times_sent(ORIGINAL), 1);
@@ -119,10 +118,10 @@ fn a_slow_original_goes_second_and_gives_a_baseline() {
 #[test]
 fn a_form_estimated_far_worse_is_not_tried() {
     for (costs, times) in [
-        ([(6065.0, 400.0), (16e6, 400.0)], [5.8, 730.0]),
-        ([(30.0, 0.0), (30_817.0, 2e4)], [0.9, 295.0]),
+        ([(6065.0, 5600.0), (16e6, 16e6)], [5.8, 730.0]),
+        ([(30.0, 0.0), (30_817.0, 0.0)], [0.9, 295.0]),
         // Cheaper by total cost, but sure to read two whole tables.
-        ([(21_595.0, 200.0), (13_937.0, 1e4)], [7.9, 224.0]),
+        ([(21_595.0, 21_400.0), (13_937.0, 0.0)], [7.9, 224.0]),
     ] {
         for mut world in World::each(&costs, 0.1) {
             world.run(5000, &times);
@@ -146,7 +145,7 @@ fn a_loser_is_dropped_at_once_and_rechecks_cost_under_two_percent() {
 
 #[test]
 fn the_first_two_hundred_executions_lose_under_a_tenth() {
-    for mut world in World::each(&[(15_405.0, 15e3), (15_546.0, 0.0), (15_405.0, 15e3)], 0.15) {
+    for mut world in World::each(&[(15_405.0, 0.0), (15_546.0, 0.0), (15_405.0, 0.0)], 0.15) {
         assert!(world.run(200, &[43.0, 101.0, 45.0]) < 43.0 * 1.1);
     }
 }
@@ -178,7 +177,7 @@ fn the_choice_is_stable_under_heavy_noise() {
 #[test]
 fn a_cold_first_execution_does_not_decide() {
     for (costs, times, winner) in
-        [(ALIKE, [10.0, 30.0], ORIGINAL), ([(2e6, 0.0), (1e4, 0.0)], [300.0, 100.0], 1)]
+        [(ALIKE, [10.0, 30.0], ORIGINAL), ([(2e5, 0.0), (1e4, 0.0)], [300.0, 100.0], 1)]
     {
         for mut world in World::each(&costs, 0.05) {
             world.run(1, &times.map(|time| time * 30.0));
@@ -242,9 +241,9 @@ fn the_choice_follows_a_loser_that_speeds_up() {
 
 #[test]
 fn a_form_once_ruled_out_is_tried_when_the_data_has_grown() {
-    for mut world in World::each(&[(30.0, 10.0), (3000.0, 1000.0)], 0.1) {
+    for mut world in World::each(&[(30.0, 0.0), (3000.0, 0.0)], 0.1) {
         world.run(1000, &[1.0, 20.0]);
-        world.costs[ORIGINAL] = (30_000.0, 10_000.0);
+        world.costs[ORIGINAL] = (30_000.0, 0.0);
         world.run(15, &[200.0, 20.0]);
         assert_eq!(world.contest.leader(), 1);
     }
@@ -252,7 +251,7 @@ fn a_form_once_ruled_out_is_tried_when_the_data_has_grown() {
 
 #[test]
 fn a_form_is_tried_when_the_originals_estimate_is_the_wrong_one() {
-    for mut world in World::each(&[(30.0, 0.0), (30_817.0, 2e4)], 0.1) {
+    for mut world in World::each(&[(30.0, 0.0), (30_817.0, 0.0)], 0.1) {
         world.run(10, &[3000.0, 295.0]);
         assert_eq!(world.contest.leader(), 1);
     }
