@@ -1,0 +1,73 @@
+"""The page, in headless Chromium."""
+
+import shutil
+
+import psycopg
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from harness import PATIENCE, statement
+
+HOSTILE = "<img src=x onerror=alert(1)><script>alert(2)</script>"
+expect.set_options(timeout=PATIENCE * 1000)
+
+
+@pytest.fixture
+def page():
+    chromium = shutil.which("chromium")
+    assert chromium, "Chromium is missing. Run these tests with scripts/pytest."
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, timeout=PATIENCE * 1000)
+        page = browser.new_page(viewport={"width": 1300, "height": 900})
+        page.set_default_timeout(PATIENCE * 1000)
+        yield page
+        browser.close()
+
+
+def test_from_empty_to_live_traffic(serve, page):
+    proxy = serve('mode = "always"')
+    problems, requests = [], []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(f"http://{proxy.admin}/")
+    expect(page.locator("#shapes")).to_contain_text(f"postgres://USER:PASSWORD@{proxy.listen}/")
+
+    with psycopg.connect(proxy.url, autocommit=True) as connection:
+        for _ in range(3):
+            connection.execute(statement("annotation_chain"))
+        connection.execute(f"SELECT 'ssn-1' AS \"{HOSTILE}\" /*route='%3Cimg%20src%3Dx%3E'*/")
+        with connection.transaction():
+            for product in range(1, 100):
+                connection.execute(f'SELECT name AS "{HOSTILE}" FROM product WHERE id = {product}')
+
+    # No reload: the page follows by itself.
+    rewritten = page.locator("#shapes article", has_text="on_stock")
+    rewritten.locator("button.row").click()
+    original, form = rewritten.locator("pre.sql").all()
+    expect(original).not_to_contain_text("LATERAL")
+    expect(form).to_contain_text("JOIN")
+    assert original.bounding_box()["y"] == form.bounding_box()["y"]
+    expect(page.locator("#figures .card", has_text="Rewrites").locator(".figure")).to_have_text("3")
+    expect(page.locator("#charts polyline").first).to_be_attached()
+
+    expect(page.locator("#advice")).to_contain_text(HOSTILE)
+    page.get_by_label("Filter statements").fill("<img src=x>")
+    expect(page.locator("#shapes article")).to_have_count(1)
+    page.locator("#shapes button.row").click()
+    expect(page.locator("#shapes pre.sql")).to_contain_text(HOSTILE)
+    assert page.locator("main img, main script").count() == 0 and "ssn-1" not in page.content()
+
+    colours = set()
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        colours.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
+    assert len(colours) == 2
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
+
+    assert problems == []
+    assert all(url.startswith(f"http://{proxy.admin}/") for url in requests)
+    proxy.process.kill()
+    expect(page.locator("#notice")).to_contain_text("not answering")
