@@ -1,0 +1,126 @@
+"""The three ways to one Postgres, and what a process costs."""
+
+import contextlib
+import os
+import socket
+import struct
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import psycopg
+from harness import eventually, free_port
+from harness.postgres import Postgres, server_user
+from harness.proxy import running_proxy
+
+POOL_SIZE = 20
+READY = b"Z\0\0\0\x05I"
+MEGABYTE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    url: str
+    pid: int | None = None
+
+    def cpu_seconds(self) -> float:
+        """Of all threads, to the nanosecond while they live and to the clock tick after."""
+        if self.pid is None:
+            return 0
+        stat = Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        ticked = (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK")
+        living = 0
+        for task in Path(f"/proc/{self.pid}/task").iterdir():
+            with contextlib.suppress(OSError):
+                living += int((task / "schedstat").read_text().split()[0])
+        return max(ticked, living / 1e9)
+
+    def megabytes(self, field: str = "VmRSS") -> float:
+        lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+@contextlib.contextmanager
+def pghoist(postgres: Postgres, settings: str = "") -> Iterator[Route]:
+    with running_proxy(postgres.url, f"pool_size = {POOL_SIZE}\n{settings}") as proxy:
+        yield Route("pghoist", proxy.url, proxy.process.pid)
+
+
+@contextlib.contextmanager
+def pgbouncer(postgres: Postgres, mode: str = "transaction", pool_size: int = POOL_SIZE) -> Iterator[Route]:
+    port = free_port()
+    with tempfile.TemporaryDirectory(prefix="pghoist-bench-") as folder:
+        os.chmod(folder, 0o755)
+        Path(folder, "users").write_text('"app" "secret"\n')
+        Path(folder, "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = scram-sha-256\nauth_file = {folder}/users\npool_mode = {mode}\n"
+            f"default_pool_size = {pool_size}\nmax_client_conn = 1000\nlisten_backlog = 4096\n"
+            "log_connections = 0\nlog_disconnections = 0\n"
+        )
+        process = subprocess.Popen(["pgbouncer", "--quiet", "pgbouncer.ini"], cwd=folder, **server_user())
+
+        def listens() -> bool:
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
+        try:
+            eventually(listens, lambda: "PgBouncer did not start")
+            yield Route("pgbouncer", f"postgres://app:secret@127.0.0.1:{port}/shop", process.pid)
+        finally:
+            process.kill()
+            process.wait()
+
+
+@contextlib.contextmanager
+def raw_socket(route: Route) -> Iterator[socket.socket]:
+    """A socket that has logged in. No driver parses what it reads, so the client is not the limit."""
+    with (
+        psycopg.connect(route.url, sslmode="disable") as connection,
+        socket.socket(fileno=os.dup(connection.fileno())) as raw,
+    ):
+        raw.settimeout(600)
+        yield raw
+
+
+def frame(tag: bytes, body: bytes = b"") -> bytes:
+    return tag + struct.pack("!i", len(body) + 4) + body
+
+
+def query(sql: str) -> bytes:
+    return frame(b"Q", sql.encode() + b"\0")
+
+
+def replies(raw: socket.socket) -> Iterator[int]:
+    """The size of each read up to ReadyForQuery, which must follow a command tag."""
+    buffer, tail = bytearray(MEGABYTE), b""
+    while not tail.endswith(READY):
+        count = raw.recv_into(buffer)
+        assert count, "the connection was closed"
+        tail = (tail + buffer[max(0, count - 400) : count])[-400:]
+        yield count
+    assert b"VERROR\0" not in tail, tail
+
+
+def ask(raw: socket.socket, message: bytes) -> int:
+    raw.sendall(message)
+    return sum(replies(raw))
+
+
+def copy_in(raw: socket.socket, megabytes: int) -> int:
+    """Into a table that keeps nothing, so that the disk is not the limit."""
+    chunk = frame(b"d", (b"x" * 1023 + b"\n") * 8) * 128
+    raw.sendall(query("COPY sink FROM STDIN WHERE false"))
+    assert raw.recv(100).startswith(b"G")
+    for _ in range(megabytes):
+        raw.sendall(chunk)
+    ask(raw, frame(b"c"))
+    return megabytes * MEGABYTE
+
+
+def rows(megabytes: int) -> str:
+    return f"SELECT repeat('x', 200) FROM generate_series(1, 1000), generate_series(1, {megabytes * 5})"
