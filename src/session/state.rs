@@ -41,6 +41,12 @@ impl SessionState {
         self.changes.get_or_insert_default()
     }
 
+    pub fn may_unpin(&mut self, pin: Pins) {
+        if self.pins.contains(pin) {
+            self.changes().may_unpin |= pin;
+        }
+    }
+
     /// Takes note of a statement that is being sent. `params` is `None` where they cannot be read.
     pub fn expect(&mut self, effects: &Effects, params: Option<&[Param]>) {
         let mut alters_literals = effects.alters_literals;

@@ -55,7 +55,9 @@ pub async fn survey(
     let session_mode = state.pins.contains(Pins::SESSION_MODE);
     let doubtful = if session_mode { Pins::empty() } else { changes.may_pin | changes.may_unpin };
     let questions: Vec<_> = PIN_QUESTIONS.iter().filter(|(pin, _)| doubtful.contains(*pin)).collect();
-    let all = changes.other_settings || state.undone && !changes.settings.is_empty();
+    // Values are kept in the client's encoding.
+    let recoded = changes.settings.contains(&b"client_encoding"[..]);
+    let all = changes.other_settings || recoded || state.undone && !changes.settings.is_empty();
     let names: Vec<_> = if all {
         let known = backend.settings.iter().map(|(name, _)| &name[..]).chain([ROLE, SESSION_AUTHORIZATION]);
         let names: BTreeSet<_> = known.chain(changes.settings.iter().map(|name| &name[..])).collect();

@@ -14,6 +14,7 @@ pub fn effects(sql: &[u8], dialect: Dialect) -> Effects {
     let mut effects = Effects::default();
     let mut lexer = Lexer::new(sql, dialect);
     let mut head = Vec::new();
+    let mut earlier_resets = 0;
     let mut last: Option<Token> = None;
     loop {
         let token = lexer.next().and_then(Result::ok);
@@ -26,8 +27,11 @@ pub fn effects(sql: &[u8], dialect: Dialect) -> Effects {
             continue;
         }
         if let Some(last) = last.take() {
+            // Those of `set_config`, which were found before the end was known.
+            effects.resets[earlier_resets..].iter_mut().for_each(|reset| reset.end = last.end);
             effects.read_command(Words { sql, dialect, tokens: &head }, last.end);
             head.clear();
+            earlier_resets = effects.resets.len();
         }
         if token.is_none() {
             return effects;
@@ -177,9 +181,14 @@ impl Effects {
             }
             ends
         });
-        let [name, value, local] = [(); 3].map(|()| Words { tokens: arguments.next()?, ..call }.lone_value());
+        let arguments = [(); 3].map(|()| arguments.next().map(|tokens| Words { tokens, ..call }));
+        let resets = arguments[1].is_some_and(|mut value| {
+            value.eat("null") && (value.tokens.is_empty() || value.eat_symbol(b"::"))
+        });
+        let [name, value, local] = arguments.map(|argument| argument?.lone_value());
         let local = local.map_or(Ok(false), |local| local.map(|word| is_true(&word)));
         match (name, local) {
+            (Some(Ok(name)), Ok(local)) if resets => self.reset(Some(name.to_ascii_lowercase()), local, 0),
             (Some(Ok(name)), Ok(local)) => {
                 let name = name.to_ascii_lowercase();
                 self.set(&name, local);

@@ -6,6 +6,7 @@
 //! error skips all that follows. So a batch that changes anything is answered before the next one starts,
 //! while plain batches run ahead.
 
+mod copy;
 mod locate;
 mod offer;
 mod owed;
@@ -34,6 +35,7 @@ use crate::pool::{Backend, Pool, Prepared, Settings, Signature};
 use crate::sql::{Dialect, Encoding};
 use crate::wire::Fault;
 use crate::wire::backend::{self, Status};
+use copy::CopyIn;
 use owed::Owed;
 use requests::Request;
 
@@ -53,7 +55,7 @@ pub enum Need {
     Decision,
     /// The transaction has ended and nothing is owed. Call [`Relay::settled`].
     Settle,
-    /// The client has said goodbye.
+    /// The client or Postgres has said goodbye.
     Terminate,
     Fatal(Fault),
 }
@@ -140,15 +142,6 @@ struct Flight {
     stalled: Duration,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum CopyIn {
-    Off,
-    /// `ignored_sync` is whether the client's last message was a Sync that Postgres would ignore.
-    On {
-        ignored_sync: bool,
-    },
-}
-
 pub struct Relay {
     service: Arc<Service>,
     pool: Arc<Pool>,
@@ -224,7 +217,7 @@ impl Relay {
             flight: Flight::default(),
             to_backend: Passing::default(),
             to_client: Passing::default(),
-            copy_in: CopyIn::Off,
+            copy_in: CopyIn::default(),
             synced: true,
             flushed: true,
             barrier: false,
@@ -244,6 +237,10 @@ impl Relay {
         if let Some(far) = far.as_mut().filter(|far| !far.inbound.is_empty()) {
             if let Err(fault) = self.take_replies(far, client.outbound) {
                 return Need::Fatal(fault);
+            }
+            if self.told_fatal && self.to_client.left == 0 {
+                self.synced = false;
+                return Need::Terminate;
             }
             if self.should_settle() {
                 return Need::Settle;
@@ -265,12 +262,13 @@ impl Relay {
     }
 
     pub fn awaits_backend(&self) -> bool {
-        !self.owed.is_empty() || self.to_backend.is_mid_frame() || self.to_client.left > 0
+        let mid_frame = self.to_backend.is_mid_frame() || self.to_client.left > 0;
+        !self.owed.is_empty() || mid_frame || self.copy_in.is_recounting()
     }
 
     /// Whether the backend is waiting for the client in the middle of a statement.
     pub fn awaits_client(&self) -> bool {
-        self.copy_in != CopyIn::Off || self.to_backend.is_mid_frame()
+        self.copy_in.active || self.to_backend.is_mid_frame()
     }
 
     /// Whether the client is between transactions and has asked for nothing.

@@ -155,14 +155,15 @@ impl Relay {
             }
             Some((STATEMENT, name)) => {
                 owed.undo = self.statements.remove(name).map(Undo::Remember);
-                if self.state.pins.contains(Pins::SQL_PREPARE) {
-                    self.state.changes().may_unpin |= Pins::SQL_PREPARE;
-                }
+                self.state.may_unpin(Pins::SQL_PREPARE);
                 if let Some(far) = far.as_mut().filter(|_| name.starts_with(NAME_PREFIX)) {
                     far.prepared.distrust();
                 }
             }
-            Some((_, portal)) => self.portals.set(portal, None),
+            Some((_, portal)) => {
+                self.portals.set(portal, None);
+                self.state.may_unpin(Pins::CURSOR);
+            }
             None => {}
         }
         if far.is_none() && target.is_some() {

@@ -7,13 +7,13 @@ use bytes::{Buf, BytesMut};
 
 use super::owed::{Owed, Sent, Undo};
 use super::run::{Altered, Portals};
-use super::{CopyIn, Far, Passing, Relay};
+use super::{Far, Passing, Relay};
 use crate::governor::Execution;
 use crate::pool::NAME_PREFIX;
 use crate::session::state::RESTORE_COLUMN;
 use crate::session::statements::{Statements, signature_of};
 use crate::wire::backend::{self, *};
-use crate::wire::{Fault, HEADER_LEN, Header, Reader, SqlState, frontend};
+use crate::wire::{Fault, HEADER_LEN, Header, Reader, SqlState};
 
 /// This much of a reply is held to be looked at. The rest of a longer one streams.
 const INSPECTED: usize = 1 << 20;
@@ -56,6 +56,10 @@ impl Relay {
             }
             self.to_client = Passing { left: size - held, keep: out.len() > before };
             inbound.advance(held);
+            // What follows, such as the word that the backend was killed, is not this client's.
+            if tag == READY && self.should_settle() {
+                break;
+            }
         }
         Ok(())
     }
@@ -73,9 +77,16 @@ impl Relay {
         match (tag, self.owed.front().map(|owed| owed.sent)) {
             (ERROR, _) => return Ok(self.error(body, far)),
             (READY, Some(Sent::Sync | Sent::Query)) => return Ok(self.ready(Status::parse(body), far, out)),
-            (PARSE_COMPLETE, Some(Sent::Parse))
-            | (BIND_COMPLETE, Some(Sent::Bind))
-            | (CLOSE_COMPLETE, Some(Sent::Close)) => drop(self.complete()),
+            (READY, _) if self.copy_in.is_recounting() => {
+                self.status = Status::parse(body);
+                self.copy_in.count_ready();
+                return Ok(Shown::Nothing);
+            }
+            (PARSE_COMPLETE, Some(Sent::Parse)) | (BIND_COMPLETE, Some(Sent::Bind)) => drop(self.complete()),
+            (CLOSE_COMPLETE, Some(Sent::Close)) => {
+                self.complete();
+                self.end_recount(out);
+            }
             (COMMAND_COMPLETE | EMPTY_QUERY | PORTAL_SUSPENDED, Some(Sent::Execute | Sent::Query)) => {
                 if !self.command_complete(tag, frame, far) {
                     return Ok(Shown::Nothing);
@@ -90,7 +101,7 @@ impl Relay {
                 return Ok(Shown::Nothing);
             }
             (ROW_DESCRIPTION | NO_DATA, Some(Sent::Describe | Sent::Query)) => {}
-            (COPY_IN_RESPONSE, Some(_)) => self.copy_in = CopyIn::On { ignored_sync: false },
+            (COPY_IN_RESPONSE, Some(_)) => self.copy_in.active = true,
             (PARAMETER_STATUS, _) => return Ok(self.parameter_status(body, far)),
             (NOTIFICATION, _) => return Ok(Shown::Same),
             (
@@ -145,6 +156,7 @@ impl Relay {
         let tag = Reader(&frame[HEADER_LEN..]).cstr().unwrap_or_default();
         // Postgres has not finished a suspended portal's work, so its time is no measure.
         self.stop_clock(kind != PORTAL_SUSPENDED, rows_in_tag(tag), None);
+        self.copy_in.end(false);
         match tag {
             b"BEGIN" | b"START TRANSACTION" => self.status = Status::InTransaction,
             // A chain or a savepoint may keep the block open, but only ReadyForQuery will tell.
@@ -222,13 +234,7 @@ impl Relay {
         if !owed.sent.ends_with_ready() {
             self.skip_to_sync(far);
         }
-        // Postgres had left the COPY by the time it would have read that Sync. A cancel comes after it.
-        let copy_in = std::mem::replace(&mut self.copy_in, CopyIn::Off);
-        if copy_in == (CopyIn::On { ignored_sync: true }) && code != SqlState::QUERY_CANCELED {
-            frontend::sync(far.outbound);
-            self.owe(Owed::visible(Sent::Sync));
-            self.skipping = false;
-        }
+        self.copy_in.end(true);
         if altered { Shown::Error(fault) } else { Shown::Same }
     }
 

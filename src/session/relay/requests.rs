@@ -1,21 +1,20 @@
 //! Reads the client's frames, and handles those that carry no statement.
 
 use bytes::{Buf, Bytes, BytesMut};
-use pgwire::messages::copy::CopyFail;
 
 use super::offer::Verdict;
 use super::owed::{Owed, Sent};
-use super::{CopyIn, Far, HIGH_WATER, Need, Passing, Relay, Side};
+use super::{Far, HIGH_WATER, Need, Passing, Relay, Side};
 use crate::session::effects::Study;
 use crate::wire::backend::Status;
 use crate::wire::frontend::{self, *};
-use crate::wire::{Fault, HEADER_LEN, Header, SqlState, put_message};
+use crate::wire::{Fault, HEADER_LEN, Header, SqlState};
 
 /// Postgres's own limits: for messages that carry no data, and for all.
 const SMALL_MESSAGE: usize = 10_001;
 const LARGE_MESSAGE: usize = 1 << 30;
 /// This much of a message that streams is read first, for the names at its start.
-const HEAD: usize = 64 * 1024;
+pub const HEAD: usize = 64 * 1024;
 /// A statement up to this size is held whole even if it is too large to rewrite, so it need not pin.
 const ALWAYS_HELD: usize = 1 << 20;
 /// Scanning a longer text would hold up other clients.
@@ -70,8 +69,10 @@ impl Relay {
         {
             return Err(Need::Traffic);
         }
-        if let (CopyIn::On { .. }, Some(far)) = (self.copy_in, far.as_mut()) {
-            return self.take_copy_data(client.inbound, far);
+        match far {
+            Some(far) if self.copy_in.active => return self.take_copy_data(client.inbound, far),
+            Some(far) => self.send_marker_if_due(far),
+            None => {}
         }
         self.barrier = !self.owed.is_empty() && (self.barrier || self.owed.len() >= MAX_OWED);
         if self.barrier {
@@ -206,38 +207,6 @@ impl Relay {
         Ok(request.study.insert(study).clone())
     }
 
-    fn take_copy_data(&mut self, inbound: &mut BytesMut, far: &mut Far<'_>) -> Handled {
-        let mut whole = 0;
-        while let Ok(Some(Header { tag: COPY_DATA, size })) = Header::peek(&inbound[whole..])
-            && whole + size <= inbound.len()
-        {
-            whole += size;
-        }
-        let header = checked_header(inbound)?.filter(|header| header.size.min(HEAD) <= inbound.len());
-        let Some(Header { tag, size }) = header else { return Err(Need::Traffic) };
-        self.to_backend = Passing { left: whole.max(size), keep: true };
-        match tag {
-            COPY_DATA => self.copy_in = CopyIn::On { ignored_sync: false },
-            FLUSH => self.to_backend.keep = false,
-            SYNC => (self.to_backend.keep, self.copy_in) = (false, CopyIn::On { ignored_sync: true }),
-            TERMINATE => {
-                self.to_backend = Passing::default();
-                return Err(Need::Terminate);
-            }
-            _ => {
-                // Any other message is sound only if the COPY has failed already, so see that it has.
-                if !matches!(tag, COPY_DONE | COPY_FAIL) {
-                    self.to_backend = Passing::default();
-                    let reason = format!("unexpected message type 0x{tag:02X} during COPY from stdin");
-                    put_message(far.outbound, &CopyFail::new(reason));
-                }
-                self.copy_in = CopyIn::Off;
-                (self.barrier, self.flushed) = (true, self.synced);
-            }
-        }
-        Ok(())
-    }
-
     /// No backend could be had. The message that needed one fails, and the connection lives on.
     pub fn refuse_backend(&mut self, fault: &Fault, to_client: &mut BytesMut) {
         fault.put(to_client);
@@ -258,7 +227,7 @@ impl Relay {
     }
 }
 
-fn checked_header(inbound: &[u8]) -> Handled<Option<Header>> {
+pub fn checked_header(inbound: &[u8]) -> Handled<Option<Header>> {
     let violation = |message: String| Need::Fatal(Fault::fatal(SqlState::PROTOCOL_VIOLATION, message));
     let limit = match inbound.first() {
         None => return Ok(None),
