@@ -13,7 +13,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-pub use handle::{Handle, Status};
+pub use handle::Handle;
 
 use crate::config::{Config, Listen, Sources};
 use crate::pool::Pools;

@@ -56,6 +56,10 @@ impl Statement {
         Arc::ptr_eq(&self.signature, other) || other.get().is_some() && other.get() == self.signature.get()
     }
 
+    pub fn is_known_to_return_no_rows(&self) -> bool {
+        self.signature.get() == Some(&signature_of(self.param_types(), None))
+    }
+
     fn size(&self) -> usize {
         self.name.len() + self.text().len() + 8 * self.declared_types.len()
     }
@@ -64,7 +68,7 @@ impl Statement {
 /// Covers what Postgres compares before it says that a plan must not change its result type.
 pub fn signature_of(param_types: &[u32], columns: Option<&[Column]>) -> u64 {
     let mut hasher = Xxh3Default::new();
-    param_types.hash(&mut hasher);
+    (param_types, columns.is_some()).hash(&mut hasher);
     for column in columns.unwrap_or_default() {
         (&column.name, column.type_oid, column.type_modifier).hash(&mut hasher);
     }

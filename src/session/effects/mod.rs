@@ -3,6 +3,7 @@
 //! Whether it did is for Postgres to say: this only decides what to ask once the transaction has ended.
 
 mod read;
+mod sniff;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use super::pins::Pins;
 use crate::config::Mode;
 use crate::sql::{Dialect, Fingerprint, Token, TokenKind, fingerprint_watching};
 pub use read::is_true;
+pub use sniff::Sniffer;
 
 pub const MODE_SETTING: &[u8] = b"pghoist.mode";
 
@@ -96,6 +98,8 @@ pub struct Effects {
     pub deallocates_unseen: bool,
     /// What follows it cannot be relayed until its outcome is known.
     pub blocks: bool,
+    /// Its text was not read, so only its command tags tell what it was.
+    pub unread: bool,
     /// Databases that must have no other connection.
     pub needs_alone: BTreeSet<Vec<u8>>,
 }
@@ -124,7 +128,8 @@ impl Study {
 
     /// For a statement that may do anything.
     pub fn unread(dialect: Dialect) -> Self {
-        let effects = Effects { changes: Changes::everything(), blocks: true, ..Effects::default() };
+        let effects =
+            Effects { changes: Changes::everything(), blocks: true, unread: true, ..Effects::default() };
         Self { fingerprint: None, effects: Some(Arc::new(effects)), dialect }
     }
 }

@@ -90,3 +90,12 @@ fn commands_that_need_a_database_alone_name_it() {
         assert_eq!(names(&effects(sql).needs_alone), expected, "{sql}");
     }
 }
+
+#[test]
+fn a_call_is_found_wherever_a_stream_is_cut() {
+    let text = b"SELECT Set_Config('a.b', '1', false)";
+    for cut in 0..text.len() {
+        let mut sniffer = Sniffer::default();
+        assert!(sniffer.finds_setting(&text[..cut]) ^ sniffer.finds_setting(&text[cut..]), "at {cut}");
+    }
+}

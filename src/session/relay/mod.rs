@@ -26,7 +26,7 @@ use std::time::Duration;
 use bytes::{Bytes, BytesMut};
 
 use super::Service;
-use super::effects::Study;
+use super::effects::{Sniffer, Study};
 use super::pins::Pins;
 use super::state::SessionState;
 use super::statements::{Statement, Statements};
@@ -165,6 +165,8 @@ pub struct Relay {
     flight: Flight,
     to_backend: Passing,
     to_client: Passing,
+    /// While a statement's text streams.
+    sniffer: Option<Sniffer>,
     copy_in: CopyIn,
     /// The last message sent is answered by ReadyForQuery.
     synced: bool,
@@ -184,6 +186,8 @@ pub struct Relay {
     parameters_withheld: bool,
     /// A command tag waits for the commit that follows it.
     withheld_tag: Option<BytesMut>,
+    /// A Query has come between an Execute and its Sync.
+    query_amid_batch: bool,
     /// The result that is arriving is the proxy's own.
     hiding_result: bool,
     /// Postgres's own last word has been passed on.
@@ -217,6 +221,7 @@ impl Relay {
             flight: Flight::default(),
             to_backend: Passing::default(),
             to_client: Passing::default(),
+            sniffer: None,
             copy_in: CopyIn::default(),
             synced: true,
             flushed: true,
@@ -228,6 +233,7 @@ impl Relay {
             parameters_withheld: false,
             withheld_tag: None,
             hiding_result: false,
+            query_amid_batch: false,
             told_fatal: false,
         }
     }

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::run::Run;
 use super::{Batch, Far, Relay};
 use crate::pool::{Signature, StatementKey};
+use crate::session::effects::Effects;
 use crate::session::statements::Statement;
 use crate::wire::Fault;
 use crate::wire::frontend::{self, STATEMENT};
@@ -48,8 +49,8 @@ pub struct Owed {
     pub hidden: bool,
     /// It goes ahead of a Query, so on an error no Sync would come from the client.
     pub leads_query: bool,
-    /// A Query whose tag and ReadyForQuery wait for the Sync behind it.
-    pub commits_at_sync: bool,
+    /// It does part of a Query's work, and is answered as a Query would be.
+    pub stands_for_query: bool,
     pub undo: Option<Undo>,
     /// What the unnamed statement is once this has been answered.
     pub unnamed: Option<Option<Arc<Statement>>>,
@@ -70,6 +71,10 @@ pub struct Owed {
 impl Owed {
     pub fn visible(sent: Sent) -> Self {
         Self { sent, ..Self::default() }
+    }
+
+    pub fn effects(&self) -> Option<&Effects> {
+        self.run.as_ref()?.effects.as_deref()
     }
 
     pub fn hidden(sent: Sent) -> Self {

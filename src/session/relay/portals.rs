@@ -17,7 +17,7 @@ use crate::wire::{Fault, Reader, SqlState};
 
 use super::locate::Found;
 /// The name of a statement or a portal of the proxy's that is closed within its batch.
-const TRANSIENT: &[u8] = b"pghoist:transient";
+pub const TRANSIENT: &[u8] = b"pghoist:transient";
 
 impl Relay {
     pub(super) fn bind(&mut self, request: &mut Request, far: &mut Far<'_>) -> Handled {
@@ -137,14 +137,14 @@ impl Relay {
         });
     }
 
-    /// Prepares a statement for `bind` alone. A portal outlives the statement that it was bound to.
-    fn with_transient(
+    /// Prepares a statement for `using` alone. A portal outlives the statement that it was bound to.
+    pub(super) fn with_transient(
         &mut self,
         sql: &[u8],
         types: &[u32],
         parse: Owed,
         far: &mut Far<'_>,
-        bind: impl FnOnce(&mut Self, &mut Far<'_>),
+        using: impl FnOnce(&mut Self, &mut Far<'_>),
     ) {
         self.collect_garbage(far);
         let close = |relay: &mut Self, far: &mut Far<'_>| {
@@ -155,7 +155,7 @@ impl Relay {
         close(self, far);
         frontend::parse(far.outbound, TRANSIENT, sql, types);
         self.owe(parse);
-        bind(self, far);
+        using(self, far);
         close(self, far);
     }
 

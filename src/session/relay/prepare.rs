@@ -7,6 +7,7 @@ use pgwire::messages::extendedquery::{CloseComplete, ParseComplete};
 
 use super::locate::{Found, description_of};
 use super::owed::{Owed, Sent, Undo};
+use super::portals::TRANSIENT;
 use super::requests::{Handled, Request, need_backend};
 use super::{Far, Relay, Side};
 use crate::pool::NAME_PREFIX;
@@ -119,6 +120,19 @@ impl Relay {
         match read_target(&body) {
             Some((STATEMENT, name)) => {
                 let statement = self.statement_named(name)?;
+                // Postgres describes such a statement even in a failed transaction, where it cannot be parsed.
+                if let Some(statement) = statement.as_ref().filter(|it| it.is_known_to_return_no_rows()) {
+                    self.with_transient(
+                        b"",
+                        statement.param_types(),
+                        Owed::hidden(Sent::Parse),
+                        far,
+                        |relay, far| {
+                            relay.forward_parts(request, &[&[STATEMENT], TRANSIENT, b"\0"], far, owed);
+                        },
+                    );
+                    return Ok(());
+                }
                 let found = self.find(request, name, statement.as_ref(), far)?;
                 if let Some(statement) = &statement {
                     owed = Owed { hidden: false, ..description_of(statement, statement.signature.clone()) };

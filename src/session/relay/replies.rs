@@ -10,6 +10,7 @@ use super::run::{Altered, Portals};
 use super::{Far, Passing, Relay};
 use crate::governor::Execution;
 use crate::pool::NAME_PREFIX;
+use crate::session::pins::Pins;
 use crate::session::state::RESTORE_COLUMN;
 use crate::session::statements::{Statements, signature_of};
 use crate::wire::backend::{self, *};
@@ -129,6 +130,7 @@ impl Relay {
             }
         }
         let dealt_with = match owed.run.as_ref().and_then(|run| run.altered.as_ref()) {
+            _ if owed.stands_for_query && frame[0] == NO_DATA => true,
             Some(Altered::Rewritten { columns: Some(columns), .. }) => {
                 let start = out.len() + HEADER_LEN;
                 out.extend_from_slice(frame);
@@ -163,6 +165,11 @@ impl Relay {
             b"COMMIT" | b"PREPARE TRANSACTION" => self.status = Status::Idle,
             b"ROLLBACK" => (self.status, self.state.undone) = (Status::Idle, true),
             b"DEALLOCATE" => self.deallocated(),
+            b"SET" | b"DO" | b"CALL"
+                if self.owed.front().and_then(Owed::effects).is_some_and(|it| it.unread) =>
+            {
+                self.state.changes().may_pin |= Pins::UNKNOWN_SETTING;
+            }
             b"DEALLOCATE ALL" | b"DISCARD ALL" => {
                 self.statements = Statements::default();
                 self.lent_names.clear();
@@ -174,18 +181,17 @@ impl Relay {
             }
             _ => {}
         }
-        match self.owed.front() {
-            Some(Owed { sent: Sent::Execute, .. }) => drop(self.complete()),
-            Some(Owed { commits_at_sync: true, .. }) => self.withheld_tag = Some(frame.into()),
-            _ => {}
+        let is_execute = self.owed.front().is_some_and(|owed| owed.sent == Sent::Execute);
+        // A Query reports an error at commit in place of its tag.
+        if is_execute && self.complete().is_some_and(|owed| owed.stands_for_query) {
+            self.withheld_tag = Some(frame.into());
         }
         self.withheld_tag.is_none()
     }
 
     fn deallocated(&mut self) {
         let Some(owed) = self.owed.front_mut() else { return };
-        let effects = owed.run.as_ref().and_then(|run| run.effects.as_ref());
-        if let Some(name) = effects.and_then(|effects| effects.deallocates.get(owed.deallocated)) {
+        if let Some(name) = owed.effects().and_then(|effects| effects.deallocates.get(owed.deallocated)) {
             self.statements.remove(name);
             self.lent_names.remove(&name[..]);
         }
@@ -251,7 +257,7 @@ impl Relay {
 
     fn ready(&mut self, status: Status, far: &mut Far<'_>, out: &mut BytesMut) -> Shown {
         self.status = status;
-        if self.complete().is_some_and(|owed| owed.commits_at_sync) {
+        if self.complete().is_some_and(|owed| owed.hidden) {
             return Shown::Nothing;
         }
         if let Some(tag) = self.withheld_tag.take() {

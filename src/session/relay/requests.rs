@@ -5,7 +5,8 @@ use bytes::{Buf, Bytes, BytesMut};
 use super::offer::Verdict;
 use super::owed::{Owed, Sent};
 use super::{Far, HIGH_WATER, Need, Passing, Relay, Side};
-use crate::session::effects::Study;
+use crate::session::effects::{Sniffer, Study};
+use crate::session::pins::Pins;
 use crate::wire::backend::Status;
 use crate::wire::frontend::{self, *};
 use crate::wire::{Fault, HEADER_LEN, Header, SqlState};
@@ -64,10 +65,12 @@ impl Relay {
         if backlog >= HIGH_WATER {
             return Err(Need::Traffic);
         }
-        if self.to_backend.left > 0
-            && !self.to_backend.pass(client.inbound, far.as_mut().map(|far| &mut *far.outbound))
-        {
-            return Err(Need::Traffic);
+        if self.to_backend.left > 0 {
+            self.sniff(&client.inbound[..self.to_backend.left.min(client.inbound.len())]);
+            if !self.to_backend.pass(client.inbound, far.as_mut().map(|far| &mut *far.outbound)) {
+                return Err(Need::Traffic);
+            }
+            self.sniffer = None;
         }
         match far {
             Some(far) if self.copy_in.active => return self.take_copy_data(client.inbound, far),
@@ -164,8 +167,18 @@ impl Relay {
                 self.flushed = true;
                 Ok(())
             }
-            (tag, Some(far)) => {
-                self.forward(request, far, Owed::visible(if tag == SYNC { Sent::Sync } else { Sent::Query }));
+            (SYNC, Some(far)) => {
+                // Postgres 18 answers a Sync that directly follows such a Query without committing, and its next
+                // statement fails. Any Parse in between mends that.
+                if std::mem::take(&mut self.query_amid_batch) && self.synced {
+                    self.with_transient(b"", &[], Owed::hidden(Sent::Parse), far, |_, _| ());
+                }
+                self.forward(request, far, Owed::visible(Sent::Sync));
+                Ok(())
+            }
+            (_, Some(far)) => {
+                self.query_amid_batch |= self.batch.has_work;
+                self.forward(request, far, Owed::visible(Sent::Query));
                 Ok(())
             }
         }
@@ -193,7 +206,17 @@ impl Relay {
         Header { tag: request.tag, size }.put(far.outbound);
         parts.iter().for_each(|part| far.outbound.extend_from_slice(part));
         self.to_backend = Passing { left: request.rest, keep: true };
+        if request.rest > 0 && matches!(request.tag, QUERY | PARSE) {
+            self.sniffer = Some(Sniffer::default());
+            self.sniff(&request.body);
+        }
         self.owe(owed);
+    }
+
+    fn sniff(&mut self, text: &[u8]) {
+        if self.sniffer.as_mut().is_some_and(|sniffer| sniffer.finds_setting(text)) {
+            self.state.changes().may_pin |= Pins::UNKNOWN_SETTING;
+        }
     }
 
     /// Reads a statement's text, which is `None` if it streams.

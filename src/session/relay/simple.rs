@@ -10,7 +10,7 @@ use super::{Far, Relay};
 use crate::pool::{NAME_PREFIX, Param};
 use crate::session::effects::Effects;
 use crate::wire::Reader;
-use crate::wire::frontend::{self, STATEMENT};
+use crate::wire::frontend::{self, PORTAL, STATEMENT, TEXT_RESULTS};
 
 impl Relay {
     pub(super) fn query(&mut self, request: &mut Request, far: &mut Far<'_>) -> Handled {
@@ -20,6 +20,11 @@ impl Relay {
         self.offer(request, &study, sql.map(|sql| body.slice_ref(sql)).as_ref(), || Some(None))?;
 
         self.collect_garbage(far);
+        let is_rewritten = matches!(request.verdict, Some(Verdict::Send { rewritten: Some(_), .. }));
+        if request.in_side_transaction && !is_rewritten {
+            frontend::sync(far.outbound);
+            self.owe(Owed::hidden(Sent::Sync));
+        }
         let first_own = self.owed.len();
         let (ticket, rewritten) = match request.verdict.take() {
             Some(Verdict::Send { ticket, rewritten }) => (ticket, rewritten),
@@ -43,23 +48,35 @@ impl Relay {
         }
         (self.unnamed.latest, self.unnamed.on_backend) = (None, None);
         let (text, altered) = replacement.unzip();
-        let owed = Owed {
-            unnamed: Some(None),
-            run: self.launch(&study, ticket, altered),
-            since: Some(Instant::now()),
-            // From version 18, only a Sync ends a transaction that extended messages began.
-            commits_at_sync: request.in_side_transaction,
-            ..Owed::visible(Sent::Query)
-        };
+        let run = self.launch(&study, ticket, altered);
+        let owed =
+            Owed { unnamed: Some(None), run, since: Some(Instant::now()), ..Owed::visible(Sent::Query) };
+        self.query_amid_batch |= self.batch.has_work;
         match text {
+            Some(text) if is_rewritten && request.in_side_transaction => {
+                self.query_in_steps(&text, owed, far)
+            }
             Some(text) => self.forward_parts(request, &[&text, b"\0"], far, owed),
             None => self.forward(request, far, owed),
         }
-        if request.in_side_transaction {
-            frontend::sync(far.outbound);
-            self.owe(Owed::visible(Sent::Sync));
-        }
         Ok(())
+    }
+
+    /// A form must run under the locks that its check took, and from version 18 a Query cannot end the
+    /// implicit transaction that holds them.
+    fn query_in_steps(&mut self, sql: &[u8], query: Owed, far: &mut Far<'_>) {
+        frontend::parse(far.outbound, b"", sql, &[]);
+        frontend::bind(far.outbound, b"", b"", &[], TEXT_RESULTS);
+        frontend::describe(far.outbound, PORTAL, b"");
+        frontend::execute(far.outbound, b"");
+        frontend::sync(far.outbound);
+        let Owed { unnamed, run, since, .. } = query;
+        let step = |owed| Owed { run: run.clone(), stands_for_query: true, ..owed };
+        self.owe(step(Owed { unnamed, ..Owed::hidden(Sent::Parse) }));
+        self.owe(step(Owed::hidden(Sent::Bind)));
+        self.owe(step(Owed::visible(Sent::Describe)));
+        self.owe(step(Owed { since, ..Owed::visible(Sent::Execute) }));
+        self.owe(Owed::visible(Sent::Sync));
     }
 
     fn lead_query(&mut self, first: usize) {
