@@ -15,6 +15,7 @@ on_each_version!(
     a_new_password_works_without_a_restart,
     a_role_made_anew_or_given_defaults_gets_new_backends,
     a_full_connection_limit_does_not_shut_a_role_out,
+    a_server_that_the_pool_has_filled_still_checks_logins,
     a_crowd_of_logins_costs_one_connection,
     postgres_may_ask_for_md5_a_password_or_nothing,
 );
@@ -219,6 +220,22 @@ async fn a_full_connection_limit_does_not_shut_a_role_out(version: Version) {
     pass_the_recheck_interval().await;
     assert_eq!(through(&proxy, &role).value("SELECT pg_backend_pid()").await, backend);
     assert_eq!(refusal(&proxy.as_user(&role.user, "wrong")).await.sqlstate(), "28P01");
+}
+
+async fn a_server_that_the_pool_has_filled_still_checks_logins(version: Version) {
+    let postgres = Postgres::private(version)
+        .settings("max_connections = 2\nsuperuser_reserved_connections = 0")
+        .start();
+    let mut proxy = Proxy::to(&postgres.endpoint()).pool_size(2).start().await;
+    proxy.wait_for_metric("pghoist_upstream_up", 1.0).await;
+    let mut clients = [proxy.raw().await, proxy.raw().await];
+    for sql in ["BEGIN", "COMMIT"] {
+        for client in &mut clients {
+            client.execute(sql).await;
+        }
+    }
+    proxy.reload("").await;
+    assert_eq!(proxy.value("SELECT 1").await, "1");
 }
 
 async fn a_crowd_of_logins_costs_one_connection(version: Version) {

@@ -9,16 +9,19 @@ use std::time::{Duration, Instant};
 
 use lru::LruCache;
 use parking_lot::Mutex;
+use tokio::time::sleep;
 
 use super::packet::Startup;
 use super::policy::Policy;
 use super::turns::Turns;
 use crate::auth::Credential;
-use crate::pool::dial::{Cause, DialError, Login, first_row};
+use crate::pool::dial::{Cause, DialError, Dialed, Login, first_row};
 use crate::pool::{Pool, Pools};
 use crate::wire::SqlState;
 
 const REMEMBERED: NonZeroUsize = NonZeroUsize::new(10_000).unwrap();
+/// In milliseconds.
+const PAUSES_FOR_A_SLOT: [u64; 4] = [10, 50, 250, 1000];
 
 /// What a backend takes on when it starts, and keeps: who its role is, and that role's defaults.
 const IDENTITY: &str = "\
@@ -98,7 +101,7 @@ impl Approvals {
 
     async fn ask(&self, login: Login<'_>, pools: &Arc<Pools>) -> Result<Arc<Pool>, DialError> {
         let given = Some(Instant::now());
-        let mut dialed = match pools.dialer().log_in(login).await {
+        let mut dialed = match self.dial(login, pools).await {
             Ok(dialed) => dialed,
             Err(error) => return self.after_refusal(login, pools, given, &error).ok_or(error),
         };
@@ -120,6 +123,32 @@ impl Approvals {
         }
         pool.adopt(dialed);
         Ok(pool)
+    }
+
+    /// A server with no slot at all does not look at the password. If this pool's idle backends are what
+    /// fills it, they give way, or no one could log in until they timed out.
+    async fn dial(&self, login: Login<'_>, pools: &Pools) -> Result<Dialed, DialError> {
+        let dialer = pools.dialer();
+        let no_slot = |outcome: &Result<Dialed, DialError>| {
+            outcome.as_ref().is_err_and(|it| {
+                it.cause == Cause::Refused && it.fault.code() == SqlState::TOO_MANY_CONNECTIONS
+            })
+        };
+        let mut outcome = dialer.log_in(login).await;
+        if no_slot(&outcome)
+            && self.ever_accepted(login)
+            && let Some(pool) = pools.find(login.database, login.user)
+        {
+            pool.retire_backends();
+            for pause in PAUSES_FOR_A_SLOT {
+                sleep(Duration::from_millis(pause)).await;
+                outcome = dialer.log_in(login).await;
+                if !no_slot(&outcome) {
+                    break;
+                }
+            }
+        }
+        outcome
     }
 
     /// Withdraws the credential's approval, unless the refusal was only for want of room. The pool's own
