@@ -16,7 +16,6 @@ pub struct Bench {
     raw: Raw,
     rewriter: Rewriter,
     schema: Schema,
-    only_rule: Option<String>,
 }
 
 /// What came of one statement.
@@ -38,9 +37,9 @@ pub struct Difference {
 }
 
 impl Bench {
-    pub async fn connect(database: &Endpoint, only_rule: Option<String>) -> Self {
-        let (raw, rewriter) = (database.raw().await, Rewriter::connect(database).await);
-        Self { raw, rewriter, schema: Schema::default(), only_rule }
+    pub async fn connect(database: &Endpoint, rules: &[&str]) -> Self {
+        let (raw, rewriter) = (database.raw().await, Rewriter::connect(database, rules).await);
+        Self { raw, rewriter, schema: Schema::default() }
     }
 
     pub fn schema(&self) -> &Schema {
@@ -69,7 +68,6 @@ impl Bench {
         if trial.declines.contains(&Decline::Panic) {
             return Trial { difference: differs("a panic", String::new()), ..trial };
         }
-        outcome.forms.retain(|form| self.only_rule.as_deref().is_none_or(|rule| form.rules.contains(&rule)));
         if outcome.forms.is_empty() {
             return trial;
         }

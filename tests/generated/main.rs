@@ -6,9 +6,10 @@
 //! | `PGHOIST_TEST_SEED` | Picks the schemas and statements | 1 |
 //! | `PGHOIST_TEST_STATEMENTS` | How many, for each version of Postgres | 1000 |
 //! | `PGHOIST_TEST_DIFFERENCES` | Stop after this many | 3 |
-//! | `PGHOIST_TEST_RULE` | Run only the forms that this rule is part of | every form |
+//! | `PGHOIST_TEST_RULES` | The rules to switch on, separated by commas | all |
 //!
-//! `cargo test --test generated -- --nocapture` also prints how often each rule fired.
+//! `cargo test --test generated -- --nocapture` also prints how often each rule fired. `mutate.py` shows
+//! that this test fails when a rule is unsound.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -28,6 +29,7 @@ mod types;
 
 use bench::Bench;
 use dice::Dice;
+use pghoist::internals::rewrite::rule_names;
 use schema::Schema;
 use support::{Postgres, Version};
 use tally::Tally;
@@ -44,9 +46,7 @@ async fn every_form_gives_the_original_answer(version: Version) {
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
     let tally = thread.spawn(move || runtime().block_on(generate(version))).unwrap().join().unwrap();
     assert_eq!(tally.differences, 0, "forms differ from their originals; each case is printed above");
-    if only_rule().is_none() {
-        tally.assert_every_rule_fired();
-    }
+    tally.assert_every_rule_fired();
 }
 
 async fn generate(version: Version) -> Tally {
@@ -54,9 +54,10 @@ async fn generate(version: Version) -> Tally {
     let most_differences = setting("DIFFERENCES", 3);
     // The versions see different statements, which doubles what a run covers.
     let mut seeds = fastrand::Rng::with_seed(seed * 2 + u64::from(version == Version::V18));
+    let rules = rules();
     let database = Postgres::shared(version).new_database().await;
-    let mut bench = Bench::connect(&database, only_rule()).await;
-    let mut tally = Tally::default();
+    let mut bench = Bench::connect(&database, &rules).await;
+    let mut tally = Tally::of(&rules);
     while tally.statements < statements && tally.differences < most_differences {
         if tally.statements % STATEMENTS_PER_SCHEMA == 0 {
             bench.create(Schema::generate(&mut Dice::seeded(seeds.u64(..)))).await;
@@ -83,6 +84,8 @@ fn setting(name: &str, default: u64) -> u64 {
         .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
 }
 
-fn only_rule() -> Option<String> {
-    std::env::var("PGHOIST_TEST_RULE").ok()
+fn rules() -> Vec<&'static str> {
+    let Ok(wanted) = std::env::var("PGHOIST_TEST_RULES") else { return rule_names().collect() };
+    let known = |name| rule_names().find(|rule| *rule == name).unwrap_or_else(|| panic!("no rule is called {name}"));
+    wanted.split(',').map(known).collect()
 }

@@ -3,9 +3,9 @@
 use bytes::Bytes;
 use pghoist::internals::config::Config;
 use pghoist::internals::pool::{Backend, dial::Dialer};
-use pghoist::internals::rewrite::{Catalog, Needs, Options, Outcome, is_candidate, rewrite};
+use pghoist::internals::rewrite::{Catalog, Form, Needs, Options, Outcome, is_candidate, rewrite, rule_names};
 use pghoist::internals::sql::{Argument, Dialect, Parameter, Scanned, parse, scan};
-use pghoist::internals::{catalog, rewrite};
+use pghoist::internals::catalog;
 
 use crate::grammar::{BIG_LIST, Statement};
 use crate::schema::NAMESPACE;
@@ -21,14 +21,16 @@ pub struct Rewriter {
 }
 
 impl Rewriter {
-    pub async fn connect(database: &Endpoint) -> Self {
+    pub async fn connect(database: &Endpoint, rules: &[&str]) -> Self {
         let config = Config::new(database.url().parse().unwrap());
         let dialer = Dialer::new(&config).unwrap();
         let search_path = [(Bytes::from("search_path"), Bytes::from(NAMESPACE))];
         let dialed =
             dialer.dial(&database.database, &database.user, dialer.own_credential(), &search_path).await;
         let backend = Backend::new(dialed.unwrap());
-        Self { backend, options: Options::new(&config), needs: Needs::default(), catalog: None }
+        let disabled_rules = rule_names().filter(|rule| !rules.contains(rule)).map(str::to_owned).collect();
+        let options = Options { disabled_rules, ..Options::new(&config) };
+        Self { backend, options, needs: Needs::default(), catalog: None }
     }
 
     pub fn forget_catalog(&mut self) {
@@ -87,7 +89,7 @@ fn scan_sent(sent: &Sent) -> Scanned {
 
 /// As the proxy sends it: each parameter keeps the type that it has in the original.
 /// `None` if this execution's values do not fit the form.
-pub fn render(form: &rewrite::Form, scanned: &Scanned, original_types: &[u32]) -> Option<Sent> {
+pub fn render(form: &Form, scanned: &Scanned, original_types: &[u32]) -> Option<Sent> {
     let rendered = form.template.render(scanned).ok()?;
     let all = || (0..scanned.arguments().len()).map(Parameter::Client).collect();
     let parameters = rendered.parameters.unwrap_or_else(all).into_iter().map(|parameter| match parameter {

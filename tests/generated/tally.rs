@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use pghoist::internals::rewrite::rule_names;
+
 
 use crate::bench::Trial;
 
@@ -22,6 +22,10 @@ pub struct Tally {
 }
 
 impl Tally {
+    pub fn of(rules: &[&'static str]) -> Self {
+        Self { fired: rules.iter().map(|rule| (*rule, (0, 0))).collect(), ..Self::default() }
+    }
+
     pub fn add(&mut self, trial: &Trial) {
         self.statements += 1;
         self.differences += u64::from(trial.difference.is_some());
@@ -38,7 +42,7 @@ impl Tally {
     }
 
     pub fn assert_every_rule_fired(&self) {
-        let idle: Vec<_> = rule_names().filter(|rule| !self.fired.contains_key(rule)).collect();
+        let idle: Vec<_> = self.fired.iter().filter(|(_, (fired, _))| *fired == 0).map(|(rule, _)| rule).collect();
         assert!(
             self.statements < LONG_ENOUGH || idle.is_empty(),
             "no statement made these rules fire: {idle:?}"
@@ -54,8 +58,7 @@ impl fmt::Display for Tally {
             "{statements} statements, {rewritten} rewritten, {forms} forms run, {differences} differences"
         )?;
         writeln!(out, "  {:22}{:>8}{:>11}", "rule", "fired", "with rows")?;
-        for rule in rule_names() {
-            let (fired, with_rows) = self.fired.get(rule).copied().unwrap_or_default();
+        for (rule, (fired, with_rows)) in &self.fired {
             writeln!(out, "  {rule:22}{fired:>8}{with_rows:>11}")?;
         }
         let declines: Vec<_> =

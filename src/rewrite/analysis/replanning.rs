@@ -23,17 +23,12 @@ impl Context<'_> {
             let reason = if facts.table.is_some() { Decline::OpaqueRelation } else { Decline::MayRaise };
             require(!facts.can_raise && !facts.volatile, reason)?;
         }
-        // Under every plan, a whole statement with no LIMIT computes its outputs for just the rows that it returns.
-        let mut tested = query.clone();
-        if self.place.position == Position::Top && !query.is_sliced() {
-            tested.order_by.clear();
-            if let Some(select) = tested.select_mut().filter(|select| select.having.is_none()) {
-                select.items.clear();
-                select.group_by.clear();
-            }
-        }
-        let can_raise = |expr: &Expr| self.can_raise(expr) || self.is_volatile(expr);
-        require(!tested.exprs().into_iter().any(can_raise), Decline::MayRaise)?;
+        // An enclosing query may stop early, so only the statement's own outputs run for rows that no plan changes.
+        let can_raise = match self.place.position {
+            Position::Top => self.filters_can_raise(query),
+            _ => query.exprs().into_iter().any(|expr| self.can_raise(expr)),
+        };
+        require(!can_raise, Decline::MayRaise)?;
         require(!self.merges_unlike_values(query), Decline::OpenOrder)
     }
 

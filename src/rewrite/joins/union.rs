@@ -2,6 +2,7 @@
 
 use super::{above_joins, columns_read};
 use crate::rewrite::analysis::Chain;
+use crate::rewrite::exports::Exports;
 use crate::rewrite::{Context, Decline, require};
 use crate::sql::tree::*;
 
@@ -12,26 +13,15 @@ pub fn over_union(query: &Query, arms: Vec<Chain>, cx: &Context) -> Result<Query
     let mut above = above_joins(query);
     group_dependent_columns(&mut above, query, cx)?;
 
-    let columns = columns_read(above.exprs(), &own);
-    let mut items: Vec<Item> = Vec::new();
-    for column in &columns {
-        let mut name = column.name.clone();
-        while items.iter().any(|item| item.name == name) {
-            name = cx.fresh_name("column");
-        }
-        items.push(Item::named(Expr::Column(column.clone()), name));
-    }
-    let alias = cx.fresh_name("arms");
+    let mut exports = Exports::new("arms", cx);
     for expr in above.exprs_mut() {
         expr.edit(&mut |expr| {
-            let Expr::Column(read) = expr else { return };
-            if let Some(at) =
-                columns.iter().position(|column| (column.source, column.index) == (read.source, read.index))
-            {
-                *expr = Expr::column(&alias, &items[at].name);
+            if let Some(column) = expr.as_column().filter(|column| own.contains(&column.source)) {
+                *expr = exports.export(expr, &column.name, cx);
             }
         });
     }
+    let Exports { alias, mut items } = exports;
     if items.is_empty() {
         items.push(Item::new(Expr::integer(1)));
     }

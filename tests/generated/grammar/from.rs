@@ -111,21 +111,29 @@ impl<'a> Grammar<'a> {
         let mut visible = 0;
         for _ in 0..self.dice.weighted(counts) {
             let kind = self.dice.weighted(kinds);
+            let position = sources.len();
             let joined = self.source(derived_percent, if kind < 3 { &sources } else { &[] });
             let parents = if kind == 2 { &sources[..] } else { &sources[visible..] };
             let parent = if self.dice.chance(25) { self.dice.pick(parents) } else { parents[0].clone() };
             let to_many = self.dice.chance(to_many_percent);
             let mut on = self.link(&parent, &joined, to_many);
-            let written = joined.sql.clone();
-            sources.push(joined);
+            let mut written = joined.sql.clone();
+            sources.push(joined.clone());
+            // A link table and its far side, as SQLAlchemy and Hibernate join a many-to-many relation.
+            if joined.stored && self.dice.chance(6) {
+                let far = self.table_source();
+                let (keyword, on) = (self.dice.favour(&["JOIN", "LEFT JOIN"]), self.link(&joined, &far, false));
+                written = format!("({written} {keyword} {} ON {on})", far.sql);
+                sources.push(far);
+            }
             if kind == 2 || kind == 5 {
-                visible = if kind == 2 { sources.len() - 1 } else { visible };
+                visible = if kind == 2 { position } else { visible };
                 from.sql += &format!("{}{written}", if kind == 2 { ", " } else { " CROSS JOIN " });
                 from.conditions.extend((!self.dice.chance(12)).then_some(on));
                 continue;
             }
             if self.dice.chance(15) {
-                let seen = if self.dice.chance(35) { visible } else { sources.len() - 1 };
+                let seen = if self.dice.chance(35) { visible } else { position };
                 on += &format!(" AND {}", self.leaf(&sources[seen..]));
             }
             let terse = matches!(self.style.orm, Orm::Hibernate | Orm::Prisma | Orm::Plain);

@@ -47,7 +47,11 @@ impl<'a> Grammar<'a> {
         // Counting back from the last source favours the nullable ones.
         let nth = |k: usize| &scope[last - k % scope.len()..][..1];
         if self.dice.chance(55) {
-            let arm = |k| if self.dice.chance(20) { self.predicate(scope, 1) } else { self.leaf(nth(k)) };
+            let arm = |k| match self.dice.weighted(&[12, 3, usize::from(self.may_nest())]) {
+                0 => self.leaf(nth(k)),
+                1 => self.predicate(scope, 1),
+                _ => self.subquery_test(nth(k)),
+            };
             let mut arms: Vec<_> = (0..2).map(arm).collect();
             if self.dice.chance(25) {
                 arms.push(self.leaf(nth(2)));
@@ -120,10 +124,12 @@ impl<'a> Grammar<'a> {
         // A pattern that ends in the escape character fails, but only on a row that matches up to there.
         let pattern = if self.hazard(40) { "a\\" } else { self.dice.pick(&["a%", "%b%", "_", "%"]) };
         let pattern = self.constant(Type::Text, Some(pattern));
-        match self.dice.below(4) {
+        match self.dice.below(6) {
             0 => format!("{label}::text LIKE {pattern}"),
             1 => format!("UPPER({label}::text) LIKE UPPER({pattern})"),
             2 => format!("{label} ILIKE {pattern}"),
+            3 => format!("{label} LIKE {pattern} ESCAPE {}", self.dice.favour(&["''", "'/'", "'_'"])),
+            4 => format!("{label} LIKE '%' || {pattern} || '%'"),
             _ => format!("{label} NOT LIKE {pattern}"),
         }
     }

@@ -282,9 +282,10 @@ impl<'a> Grammar<'a> {
                 _ => format!("SELECT {items} {rest} UNION SELECT {items} FROM {}", source.sql),
             }
         });
-        match self.dice.weighted(&[5, 4, 1]) {
+        match self.dice.weighted(&[5, 3, 2, 1]) {
             0 => format!("{outer} NOT IN ({inner})"),
             1 => format!("NOT ({outer} IN ({inner}))"),
+            2 => format!("NOT ({outer} IN ({inner}) AND {outer} IS NOT NULL)"),
             _ => format!("{outer} <> ALL ({inner})"),
         }
     }
