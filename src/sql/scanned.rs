@@ -191,27 +191,6 @@ impl Scanned {
                 && self.argument(a).is_some_and(|argument| Some(argument) == self.argument(b))
     }
 
-    /// Whether two runs are equally long, and their elements agree on their `nth` value, whatever their variants.
-    pub fn same_nth_values(&self, a: RunId, b: RunId, nth: u32) -> bool {
-        let (Some(a), Some(b)) = (self.run(a), self.run(b)) else { return false };
-        let mut pairs = self.nth_values(a, nth).zip(self.nth_values(b, nth));
-        a.elements() == b.elements()
-            && pairs.all(|(a, b)| a.zip(b).is_some_and(|(a, b)| self.same_value(a, b)))
-    }
-
-    fn nth_values(&self, run: &Run, nth: u32) -> impl Iterator<Item = Option<Value>> {
-        let values =
-            |slots: &Range<u32>| Some(self.slot(SlotId(slots.clone().nth(nth as usize)?))?.values.iter());
-        let mut columns: Vec<_> = run.variants.iter().map(values).collect();
-        run.layout.iter().map(move |&variant| columns[usize::from(variant)].as_mut()?.next().copied())
-    }
-
-    /// How many values come before the slot's in an element of its run.
-    pub fn place_in_element(&self, id: SlotId) -> Option<u32> {
-        let variants = &self.run(self.slot(id)?.run?)?.variants;
-        variants.iter().find(|slots| slots.contains(&id.0)).map(|slots| id.0 - slots.start)
-    }
-
     /// Whether two runs have the same variants at the same places.
     pub fn same_layout(&self, a: RunId, b: RunId) -> bool {
         self.run(a).zip(self.run(b)).is_some_and(|(a, b)| a.layout == b.layout)

@@ -1,9 +1,11 @@
 //! Questions about a resolved tree that more than one rule asks. Each errs on the side of declining.
 
+mod conditions;
 mod correlation;
 mod equality;
 mod join_chain;
 mod keys;
+mod list_types;
 mod multiplicity;
 mod null_rejection;
 mod nulls;
@@ -13,9 +15,13 @@ mod replanning;
 mod routines;
 mod siblings;
 mod sites;
+mod terms;
 mod types;
 
+pub use conditions::Stance;
 pub use equality::Signature;
 pub use join_chain::{Chain, Sources, Step, select_one};
+pub use list_types::Typing;
 pub use place::{Place, Position};
 pub use sites::{Clause, Copies};
+pub use terms::{Comparison, Term};

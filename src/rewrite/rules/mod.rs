@@ -6,12 +6,18 @@ mod implicit_join;
 mod join_demote;
 mod or_union;
 
+mod bulk_update;
+mod composite_in;
 mod count_exists;
+mod in_array;
+mod in_values;
+mod not_in;
 mod subquery_cte;
 mod subquery_decorrelate;
 mod subquery_defer;
 mod subquery_lateral;
 mod subquery_merge;
+mod value_table;
 
 use count_exists::CountExists;
 use subquery_cte::SubqueryCte;
@@ -28,7 +34,17 @@ use crate::sql::tree::{Distinct, Query};
 /// Every alternative that fires leads to forms of its own, and so does skipping the stage.
 pub(super) const STAGES: &[&[&[&dyn Rule]]] = &[
     // Lists.
-
+    &[&[&not_in::NotIn]],
+    &[
+        &[
+            &bulk_update::BulkUpdate,
+            &composite_in::CompositeIn::Index,
+            &composite_in::CompositeIn::Join,
+            &in_values::InValues,
+            &in_array::InArray,
+        ],
+        &[&bulk_update::BulkUpdate, &composite_in::CompositeIn::Join, &in_array::InArray],
+    ],
     // Joins.
     &[&[&implicit_join::ImplicitJoin, &join_demote::JoinDemote]],
     &[&[&fan_out::FanOut]],

@@ -1,0 +1,66 @@
+//! A big `x IN (1, 2, …)` or `x = ANY (ARRAY[…])` becomes a semi-join against a VALUES list, which the planner can
+//! hash, sort or drive a join from.
+//!
+//! `x IN (subquery)` is true, false or NULL exactly when the list is, and never repeats a row. It is sound when:
+//!
+//! - the operand's type is known, built-in operators compare it, and its collation is deterministic;
+//! - the VALUES column has the type that Postgres would give the list, with no length;
+//! - no other condition of the query can raise an error, since the join runs after them where the list may have
+//!   run before. The operand may, if it is all there is to test and every row is read;
+//! - where rows are locked or changed, the list stays a subquery, so that a row changed meanwhile is tested
+//!   against all of it.
+//!
+//! It fires only where a semi-join can form: in the AND of WHERE or of an inner join's ON.
+
+use std::ptr;
+
+use super::value_table::{ValueTable, typed_cell};
+use crate::rewrite::analysis::{Position, Stance};
+use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::sql::tree::*;
+
+pub struct InValues;
+
+impl Rule for InValues {
+    fn name(&self) -> &'static str {
+        "in_values"
+    }
+
+    fn apply(&self, query: &Query, cx: &Context) -> Verdict {
+        let mut ctes = Vec::new();
+        let replacements = query.find_at_sites(|site, stance| {
+            let list = cx.scalar_list(site, |run| stance == Stance::Required && cx.is_big(run))?;
+            let Some(list) = list.filter(|list| !list.negated) else { return Ok(None) };
+            cx.require_deterministic(list.operand)?;
+            require(!cx.can_raise(list.operand) || runs_for_every_row(site, query, cx), Decline::MayRaise)?;
+
+            let values: Vec<_> = list.values.iter().map(Some).collect();
+            let table = ValueTable::new(vec![typed_cell(list.run, &values, list.element, cx)?], false, cx);
+            let test = match (cx.rechecks_rows(query), cx.has_index_for(list.operand, list.element)) {
+                (false, _) => table.contains(&[list.operand]),
+                (true, false) => table.contains(&[list.operand]).is(Test::True),
+                (true, true) => table.index_probe(list.operand, 0),
+            };
+            ctes.extend(table.into_cte());
+            Ok(Some(test))
+        })?;
+        if replacements.is_empty() {
+            return Ok(None);
+        }
+        cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
+        let mut rewritten = query.with_replaced(&replacements);
+        rewritten.with.extend(ctes);
+        // On one table, the list as it stands already gets an index scan or a hashed filter.
+        let joins = query.sources().len() > 1 && !cx.rechecks_rows(query);
+        if joins { Merit::Usual } else { Merit::Gamble }.of(rewritten)
+    }
+}
+
+fn runs_for_every_row(site: &Expr, query: &Query, cx: &Context) -> bool {
+    cx.place.position == Position::Top
+        && query.filter().is_some_and(|filter| ptr::eq(filter, site))
+        && matches!(query.sources()[..], [source] if cx.source(source.id).table.is_some())
+        && query.select().is_none_or(|select| select.having.is_none())
+        && !query.is_sliced()
+        && !cx.is_grouped(query)
+}

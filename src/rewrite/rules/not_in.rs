@@ -1,0 +1,196 @@
+//! `x NOT IN (SELECT y …)` becomes NOT EXISTS, which Postgres can plan as an anti-join. The original is hashed only
+//! while the subquery fits in memory, and past that is scanned once for each row.
+//!
+//! NOT IN is true when no `y` equals `x`, no `y` is NULL, and `x` is not NULL unless there is no `y` at all. Each of
+//! the three becomes a test of its own, left out only where NOT NULL makes it idle. It is sound when:
+//!
+//! - it stands in WHERE or ON, where false and NULL are the same;
+//! - `x` and `y` compare by a built-in operator, which is NULL only for a NULL, under deterministic collations;
+//! - the subquery gives the same rows each time it is read: nothing in it is volatile or picked by row order;
+//! - neither it, nor `x`, nor another condition can raise an error, since they now run for other rows;
+//! - where rows are locked or changed, the test stays a subquery, so that a row changed meanwhile is tested anew.
+
+use crate::rewrite::analysis::{Position, Stance};
+use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::sql::oid;
+use crate::sql::tree::*;
+
+pub struct NotIn;
+
+impl Rule for NotIn {
+    fn name(&self) -> &'static str {
+        "not_in"
+    }
+
+    fn apply(&self, query: &Query, cx: &Context) -> Verdict {
+        let mut merit = Merit::Usual;
+        let replacements = query.find_at_sites(|site, stance| {
+            let Some(exclusion) = Exclusion::of(site, cx).filter(|_| stance != Stance::Value) else {
+                return Ok(None);
+            };
+            exclusion.check(cx)?;
+            let test = exclusion.null_safe(cx.rechecks_rows(query), cx)?;
+            if stance != Stance::Required {
+                merit = Merit::Gamble;
+            }
+            Ok(Some(test))
+        })?;
+        if replacements.is_empty() {
+            return Ok(None);
+        }
+        cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
+        merit.of(query.with_replaced(&replacements))
+    }
+}
+
+struct Exclusion<'e> {
+    keys: &'e [Expr],
+    subquery: &'e Query,
+    /// It is `NOT (x IN (…) AND x IS NOT NULL)`, which lets a NULL `x` through.
+    passes_null: bool,
+}
+
+impl<'e> Exclusion<'e> {
+    fn of(expr: &'e Expr, cx: &Context) -> Option<Self> {
+        let membership = |expr: &'e Expr, negated: bool| match expr {
+            Expr::InQuery { operand, negated: own, query } if *own == negated => Some((&**operand, &**query)),
+            Expr::AnyQuery { operand, op, all, query }
+                if (op.as_str(), *all) == (if negated { "<>" } else { "=" }, negated) =>
+            {
+                let is_builtin =
+                    cx.is_builtin_operator(op.as_str(), &[operand, &Expr::Constant(Constant::Null)]);
+                is_builtin.then_some((&**operand, &**query))
+            }
+            _ => None,
+        };
+        let ((operand, subquery), passes_null) = match expr {
+            Expr::Not(inner) => match inner.conjuncts() {
+                [test] => (membership(test, false)?, false),
+                [test, Expr::Is { operand, negated: true, test: Test::Null }] => (
+                    membership(test, false)
+                        .filter(|(key, _)| key.as_column().is_some() && cx.same(key, operand))?,
+                    true,
+                ),
+                _ => return None,
+            },
+            _ => (membership(expr, true)?, false),
+        };
+        let keys = match operand {
+            Expr::Row { fields, .. } => fields,
+            key => std::slice::from_ref(key),
+        };
+        Some(Self { keys, subquery, passes_null })
+    }
+
+    /// What the subquery selects at this position, in each arm of its set operations.
+    fn selected(&self, index: usize) -> Result<Vec<&'e Expr>, Decline> {
+        let (mut selected, mut pending) = (Vec::new(), vec![self.subquery]);
+        while let Some(query) = pending.pop() {
+            match &query.body {
+                Body::Set { arms, .. } => pending.extend(arms),
+                _ => selected.push(&query.items().get(index).ok_or(Decline::Unsupported)?.expr),
+            }
+        }
+        Ok(selected)
+    }
+
+    fn check(&self, cx: &Context) -> Result<(), Decline> {
+        for (index, key) in self.keys.iter().enumerate() {
+            for other in self.selected(index)? {
+                let is_typed = |expr| {
+                    cx.type_of(expr).is_some_and(|typed| typed.oid != oid::UNKNOWN && typed.deterministic)
+                };
+                let is_builtin = cx.is_builtin_operator("=", &[key, other]) && cx.comparable(key, other);
+                require(is_typed(key) && is_typed(other) && is_builtin, Decline::UnsafeType)?;
+            }
+        }
+        let picks_rows = |level: &&Query| {
+            level.is_sliced()
+                || level.select().is_some_and(|select| matches!(select.distinct, Distinct::On(_)))
+                || level.exprs().into_iter().any(|expr| cx.has_window(expr))
+                || cx.order_picks_result(level, Position::Membership)
+        };
+        let levels = self.subquery.levels();
+        let mut tables = levels
+            .iter()
+            .flat_map(|level| level.sources())
+            .filter_map(|source| cx.source(source.id).table.as_ref());
+        require(tables.all(|table| table.plain), Decline::OpaqueRelation)?;
+        require(!cx.query_is_volatile(self.subquery), Decline::Volatile)?;
+        require(!levels.iter().any(picks_rows), Decline::OpenOrder)?;
+        require(
+            !cx.query_can_raise(self.subquery) && !self.keys.iter().any(|key| cx.can_raise(key)),
+            Decline::MayRaise,
+        )
+    }
+
+    fn null_safe(&self, rechecks: bool, cx: &Context) -> Result<Expr, Decline> {
+        let mut nullable = Vec::new();
+        for (index, key) in self.keys.iter().enumerate() {
+            nullable.push((
+                !cx.never_null(key),
+                !self.selected(index)?.into_iter().all(|other| cx.never_null(other)),
+            ));
+        }
+        let is_row = self.keys.len() > 1;
+        // A row differs from another as soon as one field does, so a NULL excuses only its own field. An anti-join
+        // needs one field without NULLs to hash on.
+        require(!is_row || nullable.contains(&(false, false)), Decline::Unsupported)?;
+        let equal = |((key, other), nullable): ((&Expr, Expr), &(bool, bool))| {
+            let equal = key.clone().binary(Op::EQ, other);
+            if is_row && *nullable != (false, false) { equal.is_not(Test::False) } else { equal }
+        };
+        let matched =
+            self.exists(cx, |others| Expr::all(self.keys.iter().zip(others).zip(&nullable).map(equal)));
+        let mut tests = vec![if rechecks { matched.is_not(Test::True) } else { matched.negated() }];
+
+        if let ([key], [(key_nullable, other_nullable)]) = (self.keys, &nullable[..]) {
+            if *other_nullable {
+                let no_null = self.exists(cx, |mut others| Some(others.pop()?.is(Test::Null))).negated();
+                tests.push(if self.passes_null {
+                    Expr::Or(vec![key.clone().is(Test::Null), no_null])
+                } else {
+                    no_null
+                });
+            }
+            if *key_nullable && !self.passes_null {
+                tests.push(Expr::Or(vec![
+                    key.clone().is_not(Test::Null),
+                    self.exists(cx, |_| None).negated(),
+                ]));
+            }
+        }
+        Ok(Expr::all(tests).unwrap_or(Expr::TRUE))
+    }
+
+    /// Whether the subquery has a row that passes the condition made from its columns.
+    fn exists(&self, cx: &Context, condition: impl FnOnce(Vec<Expr>) -> Option<Expr>) -> Expr {
+        let items = vec![Item::new(Expr::integer(1))];
+        let select = match self.subquery.select().filter(|_| self.takes_condition(cx)) {
+            Some(select) => {
+                let added = condition(select.items.iter().map(|item| item.expr.clone()).collect());
+                let filter = Expr::all(select.filter.iter().cloned().chain(added));
+                Select { items, from: select.from.clone(), filter, ..Select::default() }
+            }
+            None => {
+                let name = cx.fresh_name("excluded");
+                let columns: Vec<_> =
+                    (1..=self.keys.len()).map(|n| Name::bare(&format!("column{n}"))).collect();
+                let filter = condition(columns.iter().map(|column| Expr::column(&name, column)).collect());
+                let source = Source { columns, ..Source::derived(self.subquery.clone(), name, false) };
+                Select { items, from: vec![source.into()], filter, ..Select::default() }
+            }
+        };
+        Expr::Exists(Box::new(select.into()))
+    }
+
+    /// The subquery only filters, and none of its names would hide one that the keys use.
+    fn takes_condition(&self, cx: &Context) -> bool {
+        let sources = self.subquery.sources();
+        let is_hidden =
+            |column: &&Column| sources.iter().any(|source| source.qualifier() == column.qualifier.as_ref());
+        self.subquery.with.is_empty()
+            && !cx.is_grouped(self.subquery)
+            && !self.keys.iter().any(|key| key.has_subquery() || key.free_columns().iter().any(is_hidden))
+    }
+}
