@@ -86,6 +86,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 fn rules() -> Vec<&'static str> {
     let Ok(wanted) = std::env::var("PGHOIST_TEST_RULES") else { return rule_names().collect() };
-    let known = |name| rule_names().find(|rule| *rule == name).unwrap_or_else(|| panic!("no rule is called {name}"));
+    let known =
+        |name| rule_names().find(|rule| *rule == name).unwrap_or_else(|| panic!("no rule is called {name}"));
     wanted.split(',').map(known).collect()
 }

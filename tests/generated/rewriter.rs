@@ -1,11 +1,13 @@
 //! The proxy's own scanner, parser, catalog and rules, with the catalog read once for a schema.
 
 use bytes::Bytes;
+use pghoist::internals::catalog;
 use pghoist::internals::config::Config;
 use pghoist::internals::pool::{Backend, dial::Dialer};
-use pghoist::internals::rewrite::{Catalog, Form, Needs, Options, Outcome, is_candidate, rewrite, rule_names};
+use pghoist::internals::rewrite::{
+    Catalog, Form, Needs, Options, Outcome, is_candidate, rewrite, rule_names,
+};
 use pghoist::internals::sql::{Argument, Dialect, Parameter, Scanned, parse, scan};
-use pghoist::internals::catalog;
 
 use crate::grammar::{BIG_LIST, Statement};
 use crate::schema::NAMESPACE;

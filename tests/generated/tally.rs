@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-
-
 use crate::bench::Trial;
 
 /// A run this long that never fires some rule has lost sight of it.
@@ -42,7 +40,8 @@ impl Tally {
     }
 
     pub fn assert_every_rule_fired(&self) {
-        let idle: Vec<_> = self.fired.iter().filter(|(_, (fired, _))| *fired == 0).map(|(rule, _)| rule).collect();
+        let idle: Vec<_> =
+            self.fired.iter().filter(|(_, (fired, _))| *fired == 0).map(|(rule, _)| rule).collect();
         assert!(
             self.statements < LONG_ENOUGH || idle.is_empty(),
             "no statement made these rules fire: {idle:?}"

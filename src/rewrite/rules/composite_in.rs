@@ -37,24 +37,24 @@ impl Rule for CompositeIn {
     }
 
     fn apply(&self, query: &Query, cx: &Context) -> Verdict {
-        let mut writer = Writer { form: *self, rechecks: cx.rechecks_rows(query), ctes: Vec::new(), cx };
-        let mut merit = Merit::Usual;
+        let (rechecks, mut ctes, mut merit) = (cx.rechecks_rows(query), Vec::new(), Merit::Usual);
         let replacements = query.find_at_sites(|site, stance| {
             let Some((run, terms)) = cx.listed_terms(site, |run| cx.is_big(run))? else { return Ok(None) };
             let negated = matches!(site, Expr::InList { negated: true, .. });
             let stance = if negated { Stance::Value } else { stance };
             terms.iter().try_for_each(|term| check(term, stance, cx))?;
-            if *self == Self::Index && !terms.iter().any(|term| writer.has_index_form(term, stance)) {
-                return Ok(None);
-            }
+            let joins = stance == Stance::Required && terms.len() == 1 && !rechecks;
+            let mut writer = Writer { run, stance, joins, ctes: Vec::new(), cx };
+            let test = match self {
+                Self::Index => writer.by_index(&terms)?,
+                Self::Join => Some(writer.by_join(&terms)?),
+            };
+            let Some(test) = test else { return Ok(None) };
+            ctes.extend(writer.ctes);
             // EXISTS that cannot become a join reads the list again for each row.
-            let joins = stance == Stance::Required && terms.len() == 1 && !writer.rechecks;
             if !joins && !terms.iter().all(Term::is_equality) {
                 merit = Merit::Gamble;
             }
-            let mut arms =
-                terms.iter().map(|term| writer.term(run, term, stance)).collect::<Result<Vec<_>, _>>()?;
-            let test = if arms.len() == 1 { arms.remove(0) } else { Expr::Or(arms) };
             Ok(Some(if negated { test.negated() } else { test }))
         })?;
         if replacements.is_empty() {
@@ -62,7 +62,7 @@ impl Rule for CompositeIn {
         }
         cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
         let mut rewritten = query.with_replaced(&replacements);
-        rewritten.with.extend(writer.ctes);
+        rewritten.with.extend(ctes);
         merit.of(rewritten)
     }
 }
@@ -73,40 +73,62 @@ fn check(term: &Term, stance: Stance, cx: &Context) -> Result<(), Decline> {
     require(!term.keys().iter().chain(&term.rest).any(|expr| cx.can_raise(expr)), Decline::MayRaise)
 }
 
-struct Writer<'c> {
-    form: CompositeIn,
-    rechecks: bool,
+struct Writer<'w> {
+    run: RunId,
+    stance: Stance,
+    /// A subquery here may become a join.
+    joins: bool,
     ctes: Vec<Cte>,
-    cx: &'c Context<'c>,
+    cx: &'w Context<'w>,
 }
 
 impl Writer<'_> {
-    fn has_index_form(&self, term: &Term, stance: Stance) -> bool {
-        self.packable(term).is_some() || self.probed_key(term, stance).is_some()
+    fn by_join(&mut self, terms: &[Term]) -> Result<Expr, Decline> {
+        let tests = terms.iter().map(|term| Ok(self.lookup(term, None)?.1));
+        Ok(any(tests.collect::<Result<_, Decline>>()?))
     }
 
-    /// The term's comparison, if it is the only one and its values fit one array.
-    fn packable<'t, 'e>(&self, term: &'t Term<'e>) -> Option<&'t Comparison<'e>> {
-        let [only] = &term.comparisons[..] else { return None };
-        let packs =
-            only.values.iter().flatten().all(|value| self.cx.bare_slot(value, only.element).is_some());
-        (self.form == CompositeIn::Index && packs).then_some(only)
+    /// `None` where neither an index nor an array helps.
+    fn by_index(&mut self, terms: &[Term]) -> Result<Option<Expr>, Decline> {
+        let indexed: Vec<_> = terms.iter().map(|term| self.indexed_key(term)).collect();
+        // A probe made from a subquery is searched from end to end wherever an index does not serve it, so it is
+        // used only where one can serve all. An array of values is hashed, but tempts the planner less.
+        let all_probed = self.stance == Stance::Required && !indexed.contains(&None);
+        let (mut probes, mut tests, mut helps) = (Vec::new(), Vec::new(), all_probed);
+        for (term, key) in terms.iter().zip(indexed) {
+            let is_whole = term.comparisons.len() == 1;
+            let array = key.or(is_whole.then_some(0)).and_then(|key| self.array(&term.comparisons[key]));
+            helps |= array.is_some();
+            let (probe, test) = match array {
+                Some(array) if is_whole => (Some(array.clone()), all(array, &term.rest)),
+                Some(array) if !all_probed => (None, all(array, &[&self.lookup(term, None)?.1])),
+                _ => self.lookup(term, key.filter(|_| all_probed))?,
+            };
+            probes.extend(probe);
+            tests.push(test);
+        }
+        // Kept apart from the tests, the probes are not checked again for each row that the index finds.
+        let (probe, test) = (any(probes), any(tests));
+        let adds_probe = all_probed && !test.conjuncts().contains(&probe);
+        Ok(helps.then(|| if adds_probe { all(probe, &[&test]) } else { test }))
+    }
+
+    fn array(&self, comparison: &Comparison) -> Option<Expr> {
+        array_test(comparison.key, false, self.run, &comparison.values, comparison.element, self.cx).ok()
     }
 
     /// The key to look up in an index; a unique one if there is a choice.
-    fn probed_key(&self, term: &Term, stance: Stance) -> Option<usize> {
+    fn indexed_key(&self, term: &Term) -> Option<usize> {
         let is_indexed = |at: &usize| {
             let Comparison { key, op, element, .. } = &term.comparisons[*at];
             *op == Op::EQ && self.cx.has_index_for(key, *element)
         };
         let narrowest_key = |at: usize| self.narrowest_key(term.comparisons[at].key, term);
-        let best =
-            (0..term.comparisons.len()).filter(is_indexed).min_by_key(|&at| narrowest_key(at) != Some(1))?;
+        let keys = (0..term.comparisons.len()).filter(is_indexed);
+        let best = keys.min_by_key(|&at| narrowest_key(at) != Some(1))?;
         // A semi-join can use all the columns of a wider index, and a probe only the first.
-        let prefers_join = stance == Stance::Required
-            && !self.rechecks
-            && (!term.is_equality() || narrowest_key(best).is_some_and(|columns| columns > 1));
-        (self.form == CompositeIn::Index && stance != Stance::Value && !prefers_join).then_some(best)
+        let prefers_join = self.joins && (!term.is_equality() || narrowest_key(best) > Some(1));
+        (self.stance != Stance::Value && !prefers_join).then_some(best)
     }
 
     /// The width of the narrowest unique key that holds this column and only other keys of the term.
@@ -121,24 +143,15 @@ impl Writer<'_> {
             .min()
     }
 
-    fn term(&mut self, run: RunId, term: &Term, stance: Stance) -> Result<Expr, Decline> {
-        let mut tests = match self.packable(term) {
-            Some(only) => vec![array_test(only.key, false, run, &only.values, only.element, self.cx)?],
-            None if term.comparisons.is_empty() => Vec::new(),
-            None => self.lookup(run, term, stance)?,
-        };
-        tests.extend(term.rest.iter().copied().cloned());
-        Ok(Expr::all(tests).unwrap_or(Expr::TRUE))
-    }
-
-    fn lookup(&mut self, run: RunId, term: &Term, stance: Stance) -> Result<Vec<Expr>, Decline> {
-        let cell = |comparison: &Comparison| typed_cell(run, &comparison.values, comparison.element, self.cx);
-        let probed = self.probed_key(term, stance);
-        let table = ValueTable::new(
-            term.comparisons.iter().map(cell).collect::<Result<_, _>>()?,
-            probed.is_some(),
-            self.cx,
-        );
+    /// A probe for the given key, and the term's test against a VALUES list.
+    fn lookup(&mut self, term: &Term, probed: Option<usize>) -> Result<(Option<Expr>, Expr), Decline> {
+        if term.comparisons.is_empty() {
+            return Ok((None, Expr::all(term.rest.iter().copied().cloned()).unwrap_or(Expr::TRUE)));
+        }
+        let cell =
+            |Comparison { values, element, .. }: &Comparison| typed_cell(self.run, values, *element, self.cx);
+        let cells = term.comparisons.iter().map(cell).collect::<Result<_, _>>()?;
+        let table = ValueTable::new(cells, probed.is_some(), self.cx);
         let mut test = if term.is_equality() {
             table.contains(&term.keys())
         } else {
@@ -150,11 +163,19 @@ impl Writer<'_> {
         };
         // IS TRUE keeps it from becoming a join. After a probe the planner expects a handful of rows, and would
         // join them to the list by a nested loop.
-        if stance != Stance::Value && (probed.is_some() || self.rechecks) {
+        if self.stance != Stance::Value && (probed.is_some() || !self.joins) {
             test = test.is(Test::True);
         }
         let probe = probed.map(|at| table.index_probe(term.comparisons[at].key, at));
         self.ctes.extend(table.into_cte());
-        Ok(probe.into_iter().chain([test]).collect())
+        Ok((probe, all(test, &term.rest)))
     }
+}
+
+fn all(first: Expr, others: &[&Expr]) -> Expr {
+    Expr::all([first].into_iter().chain(others.iter().copied().cloned())).unwrap_or(Expr::TRUE)
+}
+
+fn any(mut arms: Vec<Expr>) -> Expr {
+    if arms.len() == 1 { arms.remove(0) } else { Expr::Or(arms) }
 }

@@ -122,7 +122,8 @@ impl<'a> Grammar<'a> {
             // A link table and its far side, as SQLAlchemy and Hibernate join a many-to-many relation.
             if joined.stored && self.dice.chance(6) {
                 let far = self.table_source();
-                let (keyword, on) = (self.dice.favour(&["JOIN", "LEFT JOIN"]), self.link(&joined, &far, false));
+                let (keyword, on) =
+                    (self.dice.favour(&["JOIN", "LEFT JOIN"]), self.link(&joined, &far, false));
                 written = format!("({written} {keyword} {} ON {on})", far.sql);
                 sources.push(far);
             }

@@ -60,7 +60,11 @@ impl<'a> Grammar<'a> {
         let odd = if self.hazardous { 20 } else { 0 };
         let skipped = usize::from(self.dice.chance(12));
         let simple = self.dice.chance(8);
-        let step = if column.ty.is_integer() && self.dice.chance(15) { format!("{} + ", column.sql) } else { String::new() };
+        let step = if column.ty.is_integer() && self.dice.chance(15) {
+            format!("{} + ", column.sql)
+        } else {
+            String::new()
+        };
         let mut case = if simple { format!("CASE {}", key.sql) } else { "CASE".to_owned() };
         for value in &keys[skipped..] {
             let test =

@@ -78,10 +78,10 @@ FROM hashes
 WHERE (hashes.md5 = ANY (ARRAY(
   SELECT list_1.column1
   FROM list_1
-)) AND ((hashes.md5, hashes.sha2) IN (
+)) OR hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[])) AND (((hashes.md5, hashes.sha2) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE) OR (hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[]) AND hashes.sha2 IS NULL)
+)) IS TRUE OR (hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[]) AND hashes.sha2 IS NULL))
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES (('00000000000000000000000000000001')::uuid, ('a')::text), ('00000000000000000000000000000002', 'b'), ('00000000000000000000000000000003', 'x'), ('00000000000000000000000000000004', 'c')
@@ -90,13 +90,13 @@ WITH list_1 AS (
 )
 SELECT hashes.id
 FROM hashes
-WHERE (hashes.md5, hashes.sha2) IN (
+WHERE ((hashes.md5, hashes.sha2) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-) OR (hashes.md5 IN (
+)) IS TRUE OR ((hashes.md5 IN (
   SELECT list_2.column1
   FROM list_2
-) AND hashes.sha2 IS NULL)
+)) IS TRUE AND hashes.sha2 IS NULL)
 
 -- case: null_arms_among_the_others
 -- fires: composite_in
@@ -108,10 +108,10 @@ WITH list_1 AS (
 )
 SELECT heap.a, heap.b
 FROM heap
-WHERE (heap.a, heap.b) IN (
+WHERE ((heap.a, heap.b) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-) OR (heap.a = ANY ('{2}'::integer[]) AND heap.b IS NULL) OR (heap.b = ANY ('{2}'::integer[]) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
+)) IS TRUE OR (heap.a = ANY ('{2}'::integer[]) AND heap.b IS NULL) OR (heap.b = ANY ('{2}'::integer[]) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES ((7)::integer, (7)::integer), (8, 8), (9, 9)
@@ -122,16 +122,16 @@ WITH list_1 AS (
 )
 SELECT heap.a, heap.b
 FROM heap
-WHERE (heap.a, heap.b) IN (
+WHERE ((heap.a, heap.b) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-) OR (heap.a IN (
+)) IS TRUE OR ((heap.a IN (
   SELECT list_2.column1
   FROM list_2
-) AND heap.b IS NULL) OR (heap.b IN (
+)) IS TRUE AND heap.b IS NULL) OR ((heap.b IN (
   SELECT list_3.column1
   FROM list_3
-) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
+)) IS TRUE AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
 
 -- case: ranges
 -- fires: composite_in
@@ -162,10 +162,34 @@ WITH list_1 AS (
 )
 SELECT parent.id
 FROM parent
-WHERE parent.name IN (
+WHERE (parent.name IN (
   SELECT list_1.column1
   FROM list_1
-) OR parent.k = 2
+)) IS TRUE OR parent.k = 2
+
+-- case: beside_another_arm
+-- fires: composite_in
+SELECT id FROM child WHERE (id, n) IN ((1, 10), (2, 10), (3, NULL), (9, 9)) OR tag = 'c'
+-- form: composite_in:index
+WITH list_1 AS (
+  VALUES ((1)::integer, (10)::integer), (2, 10), (3, NULL), (9, 9)
+)
+SELECT child.id
+FROM child
+WHERE (child.id = ANY ('{1,2,3,9}'::integer[]) AND ((child.id, child.n) IN (
+  SELECT list_1.column1, list_1.column2
+  FROM list_1
+)) IS TRUE) OR child.tag = 'c'
+-- form: composite_in:join
+WITH list_1 AS (
+  VALUES ((1)::integer, (10)::integer), (2, 10), (3, NULL), (9, 9)
+)
+SELECT child.id
+FROM child
+WHERE ((child.id, child.n) IN (
+  SELECT list_1.column1, list_1.column2
+  FROM list_1
+)) IS TRUE OR child.tag = 'c'
 
 -- case: wide_key_is_left_to_the_planner
 -- fires: composite_in
@@ -270,10 +294,7 @@ WITH list_1 AS (
 )
 SELECT p.id, c.id
 FROM parent AS p
-LEFT JOIN child AS c ON p.id = ANY (ARRAY(
-  SELECT list_1.column1
-  FROM list_1
-)) AND ((p.id, c.id) IN (
+LEFT JOIN child AS c ON p.id = ANY ('{1,1,2,9}'::integer[]) AND ((p.id, c.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
 )) IS TRUE
@@ -283,10 +304,10 @@ WITH list_1 AS (
 )
 SELECT p.id, c.id
 FROM parent AS p
-LEFT JOIN child AS c ON (p.id, c.id) IN (
+LEFT JOIN child AS c ON ((p.id, c.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)
+)) IS TRUE
 
 -- case: delete_beside_a_with
 -- fires: composite_in

@@ -74,6 +74,10 @@ WHERE parent.name = ANY ('{"it''s too","one  x","two","x"}'::text[])
 -- fires: in_array
 -- inline only
 SELECT id FROM parent WHERE ratio IN (0.1, 1, 2.5, 3.5)
+-- form: in_array
+SELECT parent.id
+FROM parent
+WHERE parent.ratio = ANY ('{0.1,1,2.5,3.5}'::real[])
 
 -- case: real_against_an_array_of_decimals
 -- fires: in_array
