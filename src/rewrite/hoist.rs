@@ -4,9 +4,10 @@
 //! reaches the join, wherever the planner puts that. Three rules make this move, on these conditions:
 //!
 //! - The SELECT locks no rows, and the subquery is not volatile.
-//! - Nothing that can raise an error runs for other rows than before. Either nothing that filters can raise,
-//!   or the plan has no freedom: one source, read to its end, and one term of WHERE with subqueries. In that
-//!   case even the subquery may be one that can raise, if no CASE, OR or earlier filter spared it any row.
+//! - Nothing that can raise an error runs for other rows than before. Either no filter can raise, or the plan
+//!   has no freedom: one source, read to its end, one term of WHERE with subqueries, and a join that always
+//!   finds a row. With so little freedom even the subquery may be one that can raise, provided that no CASE,
+//!   OR or earlier filter spared it any row.
 //! - If it is also read after grouping, the groups already determine its value.
 //!
 //! Under LIMIT, a subquery that only the select list needs stays: Postgres runs it after sorting.
@@ -83,16 +84,21 @@ impl<'q, 'c> Hoist<'q, 'c> {
             _ => self.cx.source(source.id).table.as_ref().is_some_and(|table| table.plain),
         };
         let terms = || filter.iter().flat_map(Expr::conjuncts);
-        // The planner makes joins of EXISTS and IN.
-        let may_join = |term: &Expr| {
-            term.any(&mut |part| part.subquery().is_some() && !matches!(part, Expr::Subquery(_)))
+        // The planner makes joins of EXISTS and IN, and may split AND, OR and rows into terms to reorder.
+        let has_freedom = |term: &Expr| {
+            term.any(&mut |part| match part {
+                Expr::Subquery(_) => false,
+                Expr::And(_) | Expr::Or(_) | Expr::Row { .. } => part.has_subquery() && self.cx.can_raise(part),
+                _ => part.subquery().is_some(),
+            })
         };
         stays_whole
             && self.cx.place.fully_read
             && !self.query.is_sliced()
             && terms().filter(|term| term.has_subquery()).count() <= 1
-            && !terms().any(may_join)
+            && !terms().any(has_freedom)
             && !having.iter().any(|having| self.cx.can_raise(having))
+            && !self.query.exprs().into_iter().any(|expr| self.cx.has_set_returning(expr))
     }
 
     fn runs_for_every_row(&self, copies: &Copies) -> bool {
@@ -140,10 +146,10 @@ impl<'q, 'c> Hoist<'q, 'c> {
         Ok(true)
     }
 
-    /// Left-joins a query of at most one row. Where a filter can raise, `OFFSET 0` keeps the planner from
-    /// pushing it in among rows that would never have reached it.
+    /// Left-joins a query of at most one row. `OFFSET 0` fences it, so that the planner neither copies it back
+    /// nor turns it into a plain join that reads other rows.
     pub fn join_lateral(&mut self, mut query: Query, alias: Name, fenced: bool) {
-        if (fenced || !self.is_calm) && !query.is_sliced() {
+        if fenced && !query.is_sliced() {
             query.offset = Some(Expr::integer(0));
         }
         self.joins.push((Source::derived(query, alias, true), None));

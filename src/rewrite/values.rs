@@ -20,7 +20,7 @@ enum Question {
     Compare(SlotId, i64),
     HasNull(SlotId),
     Spells(SlotId, &'static [&'static str]),
-    EndsWithoutBackslash(SlotId),
+    EndsWithout(SlotId, &'static str),
     CompareIntegers(SlotId, SlotId),
     StringsDiffer(SlotId, SlotId),
 }
@@ -37,7 +37,7 @@ impl Question {
                 let text = scanned.string(slot)?;
                 words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes())).into()
             }
-            Self::EndsWithoutBackslash(slot) => (!scanned.string(slot)?.ends_with(b"\\")).into(),
+            Self::EndsWithout(slot, end) => (!scanned.string(slot)?.ends_with(end.as_bytes())).into(),
             Self::CompareIntegers(a, b) => scanned.integer(a)?.cmp(&scanned.integer(b)?) as i64,
             Self::StringsDiffer(a, b) => (scanned.string(a)? != scanned.string(b)?).into(),
         })
@@ -116,8 +116,9 @@ impl<'a> Values<'a> {
         self.affirms(Question::Spells(slot, words))
     }
 
-    pub fn ends_without_backslash(&self, slot: SlotId) -> bool {
-        self.affirms(Question::EndsWithoutBackslash(slot))
+    /// The slot is a string that does not end so.
+    pub fn ends_without(&self, slot: SlotId, end: &'static str) -> bool {
+        self.affirms(Question::EndsWithout(slot, end))
     }
 
     pub fn compare_integers(&self, a: SlotId, b: SlotId) -> Option<Ordering> {

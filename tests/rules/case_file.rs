@@ -6,6 +6,8 @@
 //! -- case: a_name
 //! -- fires: rule, rule                 one form has all of these
 //! -- declines: rule reason, rule       no form has the rule; the reason is checked if given
+//! -- finds: kind words                 the findings, as `cases::describe` words them; or `nothing`
+//! -- only on: 15                       for what the other version, or its build, lacks
 //! -- given: SET LOCAL …                run first, in the case's transaction; may be repeated
 //! -- raises: 21000                     the original fails so; otherwise it must succeed
 //! -- ordered                           the rows must come in the same order
@@ -34,6 +36,8 @@ pub struct Case {
     pub name: String,
     pub fires: Vec<String>,
     pub declines: Vec<(String, Option<String>)>,
+    pub finds: Option<Vec<String>>,
+    pub only_on: Option<String>,
     pub given: Vec<String>,
     pub raises: Option<String>,
     pub ordered: bool,
@@ -86,6 +90,9 @@ impl Case {
                     let mut words = entry.split(' ').map(str::to_owned);
                     (words.next().unwrap(), words.next())
                 })),
+                ("finds", "nothing") => case.finds = Some(Vec::new()),
+                ("finds", finding) => case.finds.get_or_insert_default().push(finding.to_owned()),
+                ("only on", version) => case.only_on = Some(version.to_owned()),
                 ("given", sql) => case.given.push(sql.to_owned()),
                 ("raises", code) => case.raises = Some(code.to_owned()),
                 ("ordered", "") => case.ordered = true,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use pghoist::internals::rewrite::{Decline, Options, Outcome, rule_names};
+use pghoist::internals::rewrite::{Decline, Finding, Options, Outcome, rule_names};
 use pghoist::internals::sql::{Scanned, Template};
 
 use crate::binding::{Binding, scan};
@@ -20,7 +20,10 @@ async fn every_form_answers_as_the_original(version: Version) {
     let database = Postgres::shared(version).new_database().await;
     let mut failures = Vec::new();
     for mut file in CaseFile::all() {
-        let is_wanted = |case: &Case| format!("{}/{}", file.name, case.name).contains(&wanted);
+        let is_wanted = |case: &Case| {
+            format!("{}/{}", file.name, case.name).contains(&wanted)
+                && case.only_on.iter().all(|only| format!("V{only}") == format!("{version:?}"))
+        };
         if !file.cases.iter().any(is_wanted) {
             continue;
         }
@@ -71,7 +74,8 @@ async fn check(session: &mut Session, case: &Case) -> Result<String, String> {
             })?;
         }
     }
-    if case.fires.is_empty() {
+    // Version 15 writes the forms into the files.
+    if case.fires.is_empty() || case.only_on.as_deref() == Some("18") {
         return Ok(String::new());
     }
     let others = rule_names().filter(|rule| !case.fires.iter().any(|named| named == rule));
@@ -138,7 +142,18 @@ fn expect(case: &Case, outcome: &Outcome, binding: Binding) -> Result<(), String
             return Err(format!("{rule} did not decline for {reason:?}"));
         }
     }
-    Ok(())
+    let found: Vec<_> = outcome.findings.iter().map(describe).collect();
+    match &case.finds {
+        Some(finds) if *finds != found => Err(format!("it finds {found:?}")),
+        _ => Ok(()),
+    }
+}
+
+fn describe(finding: &Finding) -> String {
+    match finding {
+        Finding::CartesianProduct { tables } => format!("cartesian_product {}", tables.join(" ")),
+        Finding::InflatedAggregate { aggregate, tables } => format!("inflated_aggregate {aggregate} {}", tables.join(" ")),
+    }
 }
 
 fn with_values(text: &str, scanned: &Scanned) -> String {

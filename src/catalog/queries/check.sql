@@ -21,8 +21,10 @@ SELECT pg_catalog.concat(
            AND pg_catalog.min(pg_catalog.age(replaced))
                <= pg_catalog.age(pg_catalog.pg_snapshot_xmin(pg_catalog.pg_current_snapshot())::pg_catalog.xid)
 FROM (
-    SELECT xmin, xmax, ctid, pg_catalog.has_table_privilege(oid, 'SELECT')::pg_catalog.text
-    FROM pg_catalog.pg_class WHERE oid = ANY ((SELECT tables FROM named)::pg_catalog.oid[])
+    -- One table at a time, or the planner would read all of pg_class.
+    SELECT c.*, pg_catalog.has_table_privilege(wanted, 'SELECT')::pg_catalog.text
+    FROM pg_catalog.unnest((SELECT tables FROM named)) wanted,
+         LATERAL (SELECT xmin, xmax, ctid FROM pg_catalog.pg_class WHERE oid = wanted OFFSET 0) c
     UNION ALL
     SELECT xmin, xmax, ctid,
            CASE WHEN atttypid >= 16384::pg_catalog.oid THEN pg_catalog.format_type(atttypid, -1) END

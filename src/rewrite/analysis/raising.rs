@@ -11,6 +11,8 @@ use crate::rewrite::Context;
 use crate::sql::oid::*;
 use crate::sql::tree::*;
 
+/// Those that ORMs use with LIKE.
+const ESCAPES: &[&str] = &["\\", "/", "!"];
 const DATE_UNITS: &[&str] = &["year", "quarter", "month", "week", "day", "hour", "minute", "second"];
 
 impl Context<'_> {
@@ -91,10 +93,9 @@ impl Context<'_> {
                         .is_some_and(|typed| typed.deterministic && is_string(self.base_type(typed)))
                 };
                 *kind != LikeKind::SimilarTo
-                    && escape.is_none()
                     && is_plain_text(operand)
                     && compares_safely()
-                    && self.ends_without_backslash(pattern)
+                    && self.is_whole_pattern(pattern, escape.as_deref())
             }
             Expr::Case { arms, otherwise, .. } => {
                 compares_safely()
@@ -140,16 +141,22 @@ impl Context<'_> {
     }
 
     /// A pattern that ends in its escape character raises, on those rows that match all the rest.
-    fn ends_without_backslash(&self, pattern: &Expr) -> bool {
+    fn is_whole_pattern(&self, pattern: &Expr, escape: Option<&Expr>) -> bool {
+        let Some(escape) = escape else { return self.ends_without(pattern, "\\") };
+        self.is_word(escape, &[""])
+            || ESCAPES.chunks(1).any(|one| self.is_word(escape, one) && self.ends_without(pattern, one[0]))
+    }
+
+    fn ends_without(&self, pattern: &Expr, end: &'static str) -> bool {
         match pattern {
-            Expr::Slot(slot) => self.values.ends_without_backslash(*slot),
+            Expr::Slot(slot) => self.values.ends_without(*slot, end),
             Expr::Cast { operand, to, .. } => {
                 let whole = to.modifiers.is_empty() && self.base_type_of(pattern).is_some_and(is_text);
-                whole && self.ends_without_backslash(operand)
+                whole && self.ends_without(operand, end)
             }
             Expr::Binary { op, right, .. } => op.as_str() == "||" && self.is_word(right, &["%"]),
             Expr::Call(call) => match (self.builtin_name(call), &call.args[..]) {
-                (Some("upper" | "lower"), [text]) => self.ends_without_backslash(text),
+                (Some("upper" | "lower"), [text]) => self.ends_without(text, end),
                 _ => false,
             },
             _ => false,

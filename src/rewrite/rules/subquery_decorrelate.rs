@@ -54,7 +54,7 @@ impl Rule for SubqueryDecorrelate {
                 hoist.allows(joined);
             }
         }
-        hoist.finish()?.map_or(Ok(None), |query| Merit::Gamble.of(query))
+        hoist.finish()?.map_or(Ok(None), |query| Merit::Usual.of(query))
     }
 }
 

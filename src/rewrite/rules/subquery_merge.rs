@@ -5,6 +5,7 @@
 //! - All else is the same, values included, and either all aggregate or none does. None has DISTINCT or a
 //!   set-returning item, so the select list has no say in which rows there are.
 //! - They give at most one row. A join would repeat the outer row where the subquery raised an error.
+//! - No filter can raise. The planner may drop a row for which they find nothing before testing it.
 //! - None depends on the order of its input, since more columns may mean another plan.
 
 use crate::rewrite::exports::Exports;
@@ -28,7 +29,7 @@ impl Rule for SubqueryMerge {
         let mut hoist = Hoist::new(query, cx);
         for mut family in families {
             family.retain(|copies| {
-                let check = require(cx.at_most_one_row(copies.query), Decline::MayRaise)
+                let check = require(hoist.is_calm && cx.at_most_one_row(copies.query), Decline::MayRaise)
                     .and(require(!cx.depends_on_order(copies.query), Decline::OpenOrder))
                     .and(hoist.check(copies));
                 hoist.allows(check)

@@ -37,16 +37,17 @@ pub fn parse(skeleton: &str, max_nesting: usize) -> Result<Query, ParseError> {
     if skeleton.len() > MAX_SKELETON_BYTES {
         return Err(ParseError::TooComplex);
     }
+    let (readable, weak_locks) = strengthen_locks(skeleton);
     let statements = Parser::new(&PostgreSqlDialect {})
         .with_recursion_limit(max_nesting)
-        .try_with_sql(skeleton)
+        .try_with_sql(&readable)
         .and_then(|mut parser| parser.parse_statements())
         .map_err(|error| match error {
             ParserError::RecursionLimitExceeded => ParseError::TooComplex,
             _ => ParseError::Syntax,
         })?;
     let [statement] = &statements[..] else { return Err(ParseError::NotAQuery) };
-    let query = Lowering { room: max_nesting }.statement(statement)?;
+    let query = Lowering { room: max_nesting, weak_locks }.statement(statement)?;
     if round_trip::same_tokens(skeleton, &super::print(&query)) {
         Ok(query)
     } else {
@@ -54,15 +55,25 @@ pub fn parse(skeleton: &str, max_nesting: usize) -> Result<Query, ParseError> {
     }
 }
 
+/// sqlparser knows neither FOR NO KEY UPDATE nor FOR KEY SHARE, so it is shown the stronger locks and lowering
+/// weakens them all again. A statement with both kinds fails the round trip.
+fn strengthen_locks(skeleton: &str) -> (String, bool) {
+    let spellings = [" FOR NO KEY ", " for no key ", " FOR KEY ", " for key "];
+    let readable = spellings.iter().fold(skeleton.to_owned(), |text, weak| text.replace(weak, " FOR "));
+    let weak_locks = readable != skeleton;
+    (readable, weak_locks)
+}
+
 #[derive(Clone, Copy)]
 struct Lowering {
+    weak_locks: bool,
     /// How many more levels the tree may have.
     room: usize,
 }
 
 impl Lowering {
     fn deeper(self, levels: usize) -> Lowered<Self> {
-        self.room.checked_sub(levels).map(|room| Self { room }).ok_or(ParseError::TooComplex)
+        self.room.checked_sub(levels).map(|room| Self { room, ..self }).ok_or(ParseError::TooComplex)
     }
 }
 

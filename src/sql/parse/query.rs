@@ -40,7 +40,11 @@ impl Lowering {
         }
         for lock in &ast.locks {
             query.locks.push(Lock {
-                strength: lock.lock_type.to_string(),
+                strength: match (lock.lock_type, self.weak_locks) {
+                    (ast::LockType::Update, true) => "NO KEY UPDATE".to_owned(),
+                    (ast::LockType::Share, true) => "KEY SHARE".to_owned(),
+                    (strength, false) => strength.to_string(),
+                },
                 of: lock.of.as_ref().map(single_name).transpose()?,
                 wait: lock.nonblock.map(|wait| wait.to_string()),
             });

@@ -304,15 +304,56 @@ WHERE once_1.value IS NULL AND p.k <> 0
 SELECT p.id, (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p WHERE p.id < 3 AND 6 /
   (SELECT count(*) FROM child c WHERE c.parent_id = p.id) > 2
 -- form: subquery_lateral
-SELECT p.id, once_1."count"
+SELECT p.id, once_1.value AS "count"
 FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT (
+    SELECT count(*)
+    FROM child AS c
+    WHERE c.parent_id = p.id
+  ) AS value
+  OFFSET 0
+) AS once_1 ON true
+WHERE p.id < 3 AND 6 / once_1.value > 2
+
+-- case: error_in_a_row_without_children
+-- fires: subquery_lateral
+-- raises: 22012
+SELECT (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) FROM parent p
+WHERE 1 / (p.id - 4) + (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) > 0
+-- form: subquery_lateral
+SELECT once_1.value AS "sum"
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT (
+    SELECT sum(c.n)
+    FROM child AS c
+    WHERE c.parent_id = p.id
+    GROUP BY c.parent_id
+  ) AS value
+  OFFSET 0
+) AS once_1 ON true
+WHERE 1 / (p.id - 4) + once_1.value > 0
+
+-- case: escaped_patterns
+-- fires: subquery_lateral
+SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p, heap
+WHERE (SELECT count(*) FROM child c WHERE c.parent_id = p.id) > 0
+  AND (name LIKE 'o\' ESCAPE '' OR name LIKE 't/%' ESCAPE '/' OR upper(name::text) LIKE upper('%n%'))
+-- form: subquery_lateral
+SELECT once_1."count"
+FROM parent AS p, heap
 LEFT JOIN LATERAL (
   SELECT count(*)
   FROM child AS c
   WHERE c.parent_id = p.id
-  OFFSET 0
 ) AS once_1 ON true
-WHERE p.id < 3 AND 6 / once_1."count" > 2
+WHERE once_1."count" > 0 AND (p.name LIKE 'o\' ESCAPE '' OR p.name LIKE 't/%' ESCAPE '/' OR upper(p.name::text) LIKE upper('%n%'))
+
+-- case: pattern_ends_in_its_escape
+-- declines: subquery_lateral may_raise
+SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p, heap
+WHERE (SELECT count(*) FROM child c WHERE c.parent_id = p.id) > 0 AND name LIKE 'z/' ESCAPE '/'
 
 -- case: guarded_by_case
 -- declines: subquery_lateral may_raise

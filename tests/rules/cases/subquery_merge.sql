@@ -88,6 +88,12 @@ WHERE p.k <> 0
 SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id), CASE WHEN p.k <> 0 THEN
   (SELECT sum(c.n) / p.k FROM child c WHERE c.parent_id = p.id) END FROM parent p
 
+-- case: error_in_a_row_without_children
+-- declines: subquery_merge may_raise
+-- raises: 22012
+SELECT (SELECT count(c.id) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) FROM parent p
+WHERE 1 / (p.id - 4) + (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) > 0
+
 -- case: two_rows_is_an_error
 -- declines: subquery_merge may_raise
 -- raises: 21000

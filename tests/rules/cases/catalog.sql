@@ -1,0 +1,273 @@
+-- What the catalog says decides what is safe. Where a case guards a lookup with CASE, the rule may fire only if
+-- a key proves that the lookup finds at most one row; in those tables, `a = 1` finds two wherever it can.
+CREATE TABLE keyed (a int UNIQUE, b int);
+CREATE TABLE covering (a int, b int, UNIQUE (a) INCLUDE (b));
+CREATE TABLE two_columns (a int, b int, UNIQUE (a, b));
+CREATE TABLE partial (a int, b int);
+CREATE UNIQUE INDEX ON partial (a) WHERE b > 1;
+CREATE TABLE on_expression (a int, b int);
+CREATE UNIQUE INDEX ON on_expression (a, (b + 0));
+CREATE TABLE deferred (a int UNIQUE DEFERRABLE INITIALLY DEFERRED, b int);
+CREATE TABLE ancestor (a int PRIMARY KEY, b int NOT NULL);
+CREATE TABLE heir () INHERITS (ancestor);
+CREATE TABLE parted (a int PRIMARY KEY, b int) PARTITION BY RANGE (a);
+CREATE TABLE parted_low PARTITION OF parted FOR VALUES FROM (0) TO (2);
+CREATE TABLE parted_rest PARTITION OF parted DEFAULT;
+CREATE DOMAIN positive AS int CHECK (VALUE > 0);
+CREATE DOMAIN small_positive AS positive CHECK (VALUE < 15);
+CREATE TABLE in_domain (a small_positive PRIMARY KEY, b positive);
+CREATE TABLE collated (a text COLLATE "C", b text COLLATE "POSIX");
+CREATE TABLE secret (a int, b int);
+ALTER TABLE secret ENABLE ROW LEVEL SECURITY;
+CREATE POLICY only_small ON secret USING (b < 2);
+CREATE VIEW drawn AS SELECT parent_id AS a, nextval('ticket') * 0 AS b FROM child;
+CREATE VIEW named AS SELECT id, name FROM parent WHERE name IS NOT NULL;
+CREATE FUNCTION steady(int) RETURNS int STABLE LANGUAGE sql AS 'SELECT $1';
+CREATE FUNCTION fickle(int) RETURNS int VOLATILE LANGUAGE sql AS 'SELECT $1';
+CREATE FUNCTION near(int, text) RETURNS bool IMMUTABLE LANGUAGE sql AS 'SELECT abs($1 - length($2)) <= 1';
+CREATE FUNCTION toss(int, text) RETURNS bool VOLATILE LANGUAGE sql AS 'SELECT true';
+INSERT INTO keyed VALUES (1, 1), (2, 2), (NULL, 3), (NULL, 4);
+INSERT INTO covering VALUES (1, 1), (2, 2);
+INSERT INTO two_columns VALUES (1, 1), (1, 2);
+INSERT INTO partial VALUES (1, 1), (1, 2);
+INSERT INTO on_expression VALUES (1, 1), (1, 2);
+INSERT INTO ancestor VALUES (1, 1);
+INSERT INTO heir VALUES (1, 2);
+INSERT INTO parted VALUES (1, 1), (2, 2);
+INSERT INTO in_domain VALUES (1, 1), (2, 2);
+INSERT INTO collated VALUES ('a', 'a');
+INSERT INTO secret VALUES (1, 1), (1, 2);
+
+-- case: unique_key
+-- fires: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.id) END
+FROM parent p
+-- form: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN once_1.b END, CASE WHEN p.id > 1 THEN once_1.b END
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT x.b
+  FROM keyed AS x
+  WHERE x.a = p.id
+) AS once_1 ON true
+
+-- case: key_with_included_columns
+-- fires: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM covering x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM covering x WHERE x.a = p.id) END
+FROM parent p
+-- form: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN once_1.b END, CASE WHEN p.id > 1 THEN once_1.b END
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT x.b
+  FROM covering AS x
+  WHERE x.a = p.id
+) AS once_1 ON true
+
+-- case: key_of_a_partitioned_table
+-- fires: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM parted x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM parted x WHERE x.a = p.id) END
+FROM parent p
+-- form: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN once_1.b END, CASE WHEN p.id > 1 THEN once_1.b END
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT x.b
+  FROM parted AS x
+  WHERE x.a = p.id
+) AS once_1 ON true
+
+-- case: key_in_a_domain
+-- fires: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM in_domain x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM in_domain x WHERE x.a = p.id) END
+FROM parent p
+-- form: subquery_lateral
+SELECT CASE WHEN p.id > 1 THEN once_1.b END, CASE WHEN p.id > 1 THEN once_1.b END
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT x.b
+  FROM in_domain AS x
+  WHERE x.a = p.id
+) AS once_1 ON true
+
+-- case: half_of_a_key
+-- declines: subquery_lateral may_raise
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM two_columns x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM two_columns x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: partial_index
+-- declines: subquery_lateral may_raise
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM partial x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM partial x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: index_with_an_expression
+-- declines: subquery_lateral may_raise
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM on_expression x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM on_expression x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: deferrable_key
+-- declines: subquery_lateral may_raise
+-- given: INSERT INTO deferred VALUES (1, 1), (1, 2)
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM deferred x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM deferred x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: key_with_inheritance
+-- declines: subquery_lateral may_raise
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM ancestor x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM ancestor x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: key_compared_as_a_float
+-- declines: subquery_lateral may_raise
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.ratio) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.ratio) END
+FROM parent p
+
+-- case: key_under_another_collation
+-- declines: subquery_lateral may_raise
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: CREATE TABLE blinded (a text COLLATE blind, b int)
+-- given: CREATE UNIQUE INDEX ON blinded (a COLLATE "C")
+-- given: INSERT INTO blinded VALUES ('one', 1), ('ONE', 2)
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM blinded x WHERE x.a = p.name) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM blinded x WHERE x.a = p.name) END
+FROM parent p
+
+-- case: groups_under_another_collation
+-- declines: subquery_decorrelate correlation
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: CREATE TABLE blinded AS SELECT 1 AS id, 'A' COLLATE blind AS a
+-- given: INSERT INTO child VALUES (6, 1, 1, 'A')
+SELECT (SELECT count(*) FROM child WHERE tag = blinded.a) FROM blinded
+
+-- case: collations_in_conflict
+-- declines: subquery_decorrelate may_raise
+SELECT (SELECT count(*) FROM collated x WHERE x.a = p.name AND x.a < x.b) FROM parent p WHERE p.id < 0
+
+-- case: cast_to_a_domain
+-- declines: subquery_decorrelate may_raise
+SELECT (SELECT count(n::small_positive) FROM child WHERE parent_id = p.id) FROM parent p WHERE p.id > 1
+
+-- case: view_in_the_subquery
+-- declines: subquery_lateral opaque_relation, subquery_decorrelate opaque_relation
+SELECT p.id, (SELECT count(*) FROM drawn x WHERE x.a = p.id),
+  (SELECT count(*) FROM drawn x WHERE x.a = p.id)
+FROM parent p
+
+-- case: view_outside
+-- declines: subquery_lateral may_raise
+SELECT p.id, (SELECT count(*) FROM heap x WHERE x.a = p.id),
+  (SELECT count(*) FROM heap x WHERE x.a = p.id)
+FROM named p
+
+-- case: row_level_security
+-- declines: subquery_lateral opaque_relation
+-- given: GRANT USAGE ON SCHEMA catalog TO pg_monitor
+-- given: GRANT SELECT ON parent, secret TO pg_monitor
+-- given: SET LOCAL ROLE pg_monitor
+SELECT p.id, (SELECT count(*) FROM secret x WHERE x.a = p.id),
+  (SELECT count(*) FROM secret x WHERE x.a = p.id)
+FROM parent p
+
+-- case: privilege_on_one_column
+-- declines: count_exists opaque_relation
+-- raises: 42501
+-- given: GRANT USAGE ON SCHEMA catalog TO pg_monitor
+-- given: GRANT SELECT (n) ON child TO pg_monitor
+-- given: SET LOCAL ROLE pg_monitor
+SELECT (SELECT count(id) FROM child WHERE n > 0) > 0
+
+-- case: virtual_column
+-- declines: subquery_decorrelate opaque_relation
+-- only on: 18
+-- given: ALTER TABLE child ADD share int GENERATED ALWAYS AS (1 / (n - 20)) VIRTUAL
+SELECT (SELECT max(share) FROM child WHERE parent_id = p.id) FROM parent p WHERE p.id > 1
+
+-- case: not_null_is_not_validated
+-- fires: count_exists
+-- only on: 18
+-- given: ALTER TABLE child ADD CONSTRAINT unchecked NOT NULL n NOT VALID
+SELECT p.id, (SELECT count(n) FROM child WHERE parent_id = p.id) > 0 FROM parent p
+
+-- case: temporary_table_shadows
+-- declines: subquery_lateral may_raise
+-- given: CREATE TEMP TABLE keyed AS SELECT * FROM partial
+SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.id) END,
+  CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.id) END
+FROM parent p
+
+-- case: stable_function
+-- fires: subquery_lateral
+SELECT p.id, (SELECT count(*) FROM heap x WHERE x.a = steady(p.id)),
+  (SELECT count(*) FROM heap x WHERE x.a = steady(p.id))
+FROM parent p
+-- form: subquery_lateral
+SELECT p.id, once_1.value AS "count", once_1.value AS "count"
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT (
+    SELECT count(*)
+    FROM heap AS x
+    WHERE x.a = steady(p.id)
+  ) AS value
+  OFFSET 0
+) AS once_1 ON true
+
+-- case: volatile_function
+-- declines: subquery_lateral volatile
+SELECT p.id, (SELECT count(*) FROM heap x WHERE x.a = fickle(p.id)),
+  (SELECT count(*) FROM heap x WHERE x.a = fickle(p.id))
+FROM parent p
+
+-- case: own_count
+-- declines: count_exists
+-- given: CREATE AGGREGATE count(int) (sfunc = int4pl, stype = int, initcond = '-10')
+SELECT (SELECT count(n) FROM child WHERE parent_id = p.id) = 0 FROM parent p
+
+-- case: own_equality
+-- declines: subquery_decorrelate may_raise
+-- given: CREATE OPERATOR = (function = near, leftarg = int, rightarg = text)
+SELECT (SELECT count(*) FROM heap x WHERE x.a = p.tag) FROM child p
+
+-- case: own_equality_on_other_types
+-- fires: subquery_decorrelate
+-- given: CREATE OPERATOR = (function = near, leftarg = int, rightarg = text)
+SELECT (SELECT count(*) FROM heap x WHERE x.a = p.id) FROM parent p
+-- form: subquery_decorrelate
+SELECT coalesce(grouped_1."count", 0) AS "count"
+FROM parent AS p
+LEFT JOIN (
+  SELECT x.a, count(*)
+  FROM heap AS x
+  GROUP BY x.a
+) AS grouped_1 ON grouped_1.a = p.id
+
+-- case: own_volatile_operator
+-- declines: subquery_lateral volatile
+-- given: CREATE OPERATOR ### (function = toss, leftarg = int, rightarg = text)
+SELECT p.id, (SELECT count(*) FROM heap x WHERE x.a ### p.tag),
+  (SELECT count(*) FROM heap x WHERE x.a ### p.tag)
+FROM child p
+
+-- case: enum_keys
+-- fires: subquery_decorrelate
+SELECT (SELECT count(*) FROM parent x WHERE x.feel = p.feel AND x.feel > 'low') FROM parent p
+-- form: subquery_decorrelate
+SELECT coalesce(grouped_1."count", 0) AS "count"
+FROM parent AS p
+LEFT JOIN (
+  SELECT x.feel, count(*)
+  FROM parent AS x
+  WHERE x.feel > 'low'
+  GROUP BY x.feel
+) AS grouped_1 ON grouped_1.feel = p.feel
