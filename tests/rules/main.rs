@@ -15,3 +15,10 @@ mod binding;
 mod case_file;
 mod cases;
 mod session;
+mod stale_facts;
+mod values;
+
+/// The rows, the command tags and the SQLSTATE.
+fn seen(replies: &support::Replies) -> String {
+    format!("{:?} {:?} {:?}", replies.rows(), replies.tags(), replies.error())
+}

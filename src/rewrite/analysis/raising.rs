@@ -281,7 +281,8 @@ impl Context<'_> {
             return false;
         }
         match (from, target.oid) {
-            (UNKNOWN, oid) if is_value(operand) => self.is_scalar(oid) || self.is_scalar(target.element),
+            // Worked out in planning.
+            (_, oid) if is_value(operand) => self.is_scalar(oid) || self.is_scalar(target.element),
             (_, oid) if is_string(oid) => self.is_scalar(from),
             (_, NUMERIC) => is_exact_number(from) && to.modifiers.is_empty(),
             (_, FLOAT8) => is_integer(from) || matches!(from, FLOAT4 | FLOAT8),

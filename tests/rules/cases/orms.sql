@@ -103,6 +103,16 @@ SELECT "orms"."User"."id", "orms"."User"."role"::text,
 FROM "orms"."User"
 WHERE (1=1 AND "orms"."User"."role" <> CAST('fine'::text AS "orms"."mood")
   AND (SELECT COUNT(*) FROM "orms"."Post" AS "t1" WHERE "t1"."authorId" = "orms"."User"."id") < 5) OFFSET 0
+-- form: subquery_lateral
+SELECT "User"."id", "User"."role"::text, once_1."count" AS "_count"
+FROM "orms"."User"
+LEFT JOIN LATERAL (
+  SELECT count(*)
+  FROM "orms"."Post" AS "t1"
+  WHERE "t1"."authorId" = "User"."id"
+) AS once_1 ON true
+WHERE 1 = 1 AND "User"."role" <> CAST('fine'::text AS "orms"."mood") AND once_1."count" < 5
+OFFSET 0
 
 -- case: hibernate_formulas
 -- fires: subquery_defer, subquery_merge

@@ -191,6 +191,13 @@ LEFT JOIN LATERAL (
   OFFSET 0
 ) AS once_1 ON true
 
+-- case: guarded_column_of_a_view
+-- declines: subquery_defer may_raise
+-- given: CREATE VIEW shares AS SELECT id, k, 10 / k AS share FROM parent
+SELECT CASE WHEN p.k <> 0 THEN p.share + (SELECT count(*) FROM child c WHERE c.parent_id = p.id) END,
+  CASE WHEN p.k <> 0 THEN (SELECT count(*) FROM child c WHERE c.parent_id = p.id) END
+FROM shares p
+
 -- case: error_in_a_skipped_row
 -- declines: subquery_defer may_raise
 -- raises: 21000
