@@ -18,7 +18,8 @@ pub struct Context<'a> {
     pub place: Place,
     /// Indexed by [`SourceId`], less one.
     pub(super) sources: Vec<SourceFacts>,
-    taken_names: RefCell<HashSet<Name>>,
+    statement_names: HashSet<Name>,
+    fresh_names: RefCell<HashSet<Name>>,
     effort_left: Cell<usize>,
     pub(super) findings: RefCell<Vec<Finding>>,
 }
@@ -63,10 +64,17 @@ impl<'a> Context<'a> {
             values,
             place,
             sources,
-            taken_names: RefCell::new(taken),
+            statement_names: taken,
+            fresh_names: RefCell::default(),
             effort_left: Cell::new(EFFORT),
             findings,
         }
+    }
+
+    /// Forgets what earlier rules used up without firing.
+    pub(super) fn start_afresh(&mut self) {
+        self.fresh_names.get_mut().clear();
+        self.effort_left.set(EFFORT);
     }
 
     /// Spends one step. With none left, an analysis gives its cautious answer.
@@ -84,11 +92,10 @@ impl<'a> Context<'a> {
 
     /// An alias or a CTE name, such as `page_1`, that nothing else in the statement has.
     pub fn fresh_name(&self, stem: &str) -> Name {
-        let mut taken = self.taken_names.borrow_mut();
         let mut number = 1;
         loop {
             let name = Name::bare(&format!("{stem}_{number}"));
-            if taken.insert(name.clone()) {
+            if !self.statement_names.contains(&name) && self.fresh_names.borrow_mut().insert(name.clone()) {
                 return name;
             }
             number += 1;

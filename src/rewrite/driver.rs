@@ -1,11 +1,15 @@
 //! Runs the rules over a statement, stage by stage, and keeps a few distinct results.
 
+use std::cell::{OnceCell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 
+use super::analysis::Place;
 use super::resolve::resolve;
 use super::rules::STAGES;
 use super::{
-    Catalog, Context, Decline, Declined, Finding, Form, Merit, Options, Outcome, Rule, Values, require,
+    Catalog, Context, Decline, Declined, Finding, Form, Merit, Options, Outcome, Rewrite, Rule, Values,
+    require,
 };
 use crate::sql::tree::Query;
 use crate::sql::{Scanned, Template, print, print_indented};
@@ -17,42 +21,55 @@ const MAX_CANDIDATES: usize = 8;
 const MAX_LEVELS: usize = 400;
 const MAX_NODES: usize = 30_000;
 /// The nodes that may be resolved in all. Once it is spent, the forms found so far are the result.
-const FUEL: usize = 2_000_000;
+const FUEL: usize = 500_000;
 
 /// Gives the forms of a parsed statement. Needs a large stack.
 pub fn rewrite(statement: &Query, catalog: &Catalog, scanned: &Scanned, options: &Options) -> Outcome {
     let values = Values::new(scanned);
     let mut driver =
         Driver { catalog, values: &values, options, fuel: FUEL, declines: Vec::new(), findings: Vec::new() };
-    let mut statement = statement.clone();
     // The second pass finds a column that its new qualifier would lead astray.
-    let (forms, repeatable) =
-        match driver.resolve(&mut statement).and_then(|_| driver.resolve(&mut statement)) {
-            Ok(cx) => {
-                let repeatable = !cx.query_is_volatile(&statement);
-                (driver.forms(statement), repeatable)
-            }
-            Err(reason) => {
-                driver.decline(None, reason);
-                (Vec::new(), false)
-            }
-        };
+    let resolved = driver.resolve(statement.clone()).and_then(|first| driver.resolve(first.statement));
+    let (forms, repeatable) = match resolved {
+        Ok(resolved) => {
+            let repeatable = !resolved.cx.borrow().query_is_volatile(&resolved.statement);
+            (driver.forms(resolved), repeatable)
+        }
+        Err(reason) => {
+            driver.decline(None, reason);
+            (Vec::new(), false)
+        }
+    };
     let Driver { declines, findings, .. } = driver;
     Outcome { forms, declines, findings, conditions: values.conditions(), repeatable }
 }
 
-#[derive(Clone)]
-struct Candidate {
+struct Resolved<'a> {
     statement: Query,
+    cx: RefCell<Context<'a>>,
+    /// Of each level, innermost first. Worked out when a rule first needs them.
+    places: OnceCell<Vec<Place>>,
+}
+
+#[derive(Clone)]
+struct Candidate<'a> {
+    resolved: Rc<Resolved<'a>>,
     fired: Vec<(&'static dyn Rule, Merit)>,
     /// How often it left the preferred way.
     detours: usize,
 }
 
-impl Candidate {
+impl Candidate<'_> {
     fn gains_since(&self, firings: usize) -> bool {
         self.fired.iter().skip(firings).any(|(_, merit)| *merit != Merit::Preparatory)
     }
+}
+
+struct Firing<'a> {
+    resolved: Resolved<'a>,
+    merit: Merit,
+    /// The first level of the new statement that the rule has not seen and did not write.
+    next_level: usize,
 }
 
 struct Driver<'a> {
@@ -65,8 +82,8 @@ struct Driver<'a> {
 }
 
 impl<'a> Driver<'a> {
-    fn forms(&mut self, statement: Query) -> Vec<Form> {
-        let mut candidates = vec![Candidate { statement, fired: Vec::new(), detours: 0 }];
+    fn forms(&mut self, original: Resolved<'a>) -> Vec<Form> {
+        let mut candidates = vec![Candidate { resolved: Rc::new(original), fired: Vec::new(), detours: 0 }];
         for stage in STAGES {
             candidates = candidates.into_iter().flat_map(|candidate| self.branch(candidate, stage)).collect();
             candidates.sort_by_key(|candidate| candidate.detours);
@@ -90,14 +107,18 @@ impl<'a> Driver<'a> {
 
     /// Each alternative that gains something, and then the candidate as it was. Where none gains, one that
     /// only prepares takes the candidate's place.
-    fn branch(&mut self, candidate: Candidate, alternatives: &[&[&'static dyn Rule]]) -> Vec<Candidate> {
+    fn branch(
+        &mut self,
+        candidate: Candidate<'a>,
+        alternatives: &[&[&'static dyn Rule]],
+    ) -> Vec<Candidate<'a>> {
         let before = candidate.fired.len();
         let (mut gaining, mut prepared): (Vec<Candidate>, _) = (Vec::new(), None);
         for rules in alternatives {
             let next = rules.iter().fold(candidate.clone(), |next, rule| self.run(*rule, next));
             if !next.gains_since(before) {
                 prepared = prepared.or((next.fired.len() > before).then_some(next));
-            } else if gaining.iter().all(|other| other.statement != next.statement) {
+            } else if gaining.iter().all(|other| other.resolved.statement != next.resolved.statement) {
                 gaining.push(next);
             }
         }
@@ -110,53 +131,49 @@ impl<'a> Driver<'a> {
     }
 
     /// Offers the rule every level once, innermost first.
-    fn run(&mut self, rule: &'static dyn Rule, mut candidate: Candidate) -> Candidate {
-        if !self.options.allows(rule.name()) {
-            return candidate;
-        }
+    fn run(&mut self, rule: &'static dyn Rule, mut candidate: Candidate<'a>) -> Candidate<'a> {
         let mut next_level = 0;
-        loop {
-            let step = catch_unwind(AssertUnwindSafe(|| {
-                self.fire_once(rule, &mut candidate.statement.clone(), next_level)
-            }));
-            match step.unwrap_or(Err(Decline::Panic)) {
-                Ok(Some((statement, merit, resume_at))) => {
-                    candidate.statement = statement;
-                    candidate.fired.push((rule, merit));
-                    next_level = resume_at;
-                }
-                Ok(None) => return candidate,
-                Err(reason) => {
-                    self.decline(Some(rule.name()), reason);
-                    return candidate;
-                }
-            }
+        while self.options.allows(rule.name()) {
+            let fire = AssertUnwindSafe(|| self.fire_once(rule, &candidate.resolved, next_level));
+            let fired = catch_unwind(fire).unwrap_or_else(|_| {
+                self.decline(Some(rule.name()), Decline::Panic);
+                None
+            });
+            let Some(firing) = fired else { break };
+            candidate.resolved = Rc::new(firing.resolved);
+            candidate.fired.push((rule, firing.merit));
+            next_level = firing.next_level;
         }
+        candidate
     }
 
-    /// The statement after the rule's first firing from that level on, and the level at which to go on.
     fn fire_once(
         &mut self,
         rule: &dyn Rule,
-        statement: &mut Query,
+        resolved: &Resolved<'a>,
         first_level: usize,
-    ) -> Result<Option<(Query, Merit, usize)>, Decline> {
-        let mut cx = self.resolve(statement)?;
-        for (level, (query, place)) in cx.places(statement).into_iter().enumerate().skip(first_level) {
-            cx.place = place;
+    ) -> Option<Firing<'a>> {
+        let (statement, mut cx) = (&resolved.statement, resolved.cx.borrow_mut());
+        cx.start_afresh();
+        let places = resolved.places.get_or_init(|| cx.places(statement));
+        let mut levels = Vec::new();
+        innermost_first(statement, &mut levels);
+        for (level, (query, place)) in levels.into_iter().zip(places).enumerate().skip(first_level) {
+            cx.place = *place;
             let verdict = rule.apply(query, &cx).and_then(|rewrite| {
-                let Some(rewrite) = rewrite else { return Ok(None) };
+                let Some(Rewrite { query: new, merit }) = rewrite else { return Ok(None) };
                 if !rule.keeps_row_order() {
                     require(!cx.spells_volatile(query), Decline::Volatile)?;
                     require(!place.open_order, Decline::OpenOrder)?;
+                    require(!place.raises_above, Decline::MayRaise)?;
+                    require(!cx.has_doubtful_full_join(statement), Decline::Unsupported)?;
                 }
                 // Whatever reads this level finds its columns by name and by position.
-                require(rewrite.query.output_names() == query.output_names(), Decline::NameCapture)?;
-                let resume_at = level + 1 + rewrite.query.levels().len() - query.levels().len();
+                require(new.output_names() == query.output_names(), Decline::NameCapture)?;
+                let next_level = level + 1 + new.levels().len() - query.levels().len();
                 let mut changed = statement.clone();
-                replace_level(&mut changed, &mut (level + 1), &mut Some(rewrite.query));
-                self.resolve(&mut changed)?;
-                Ok(Some((changed, rewrite.merit, resume_at)))
+                replace_level(&mut changed, &mut (level + 1), &mut Some(new));
+                Ok(Some(Firing { resolved: self.resolve(changed)?, merit, next_level }))
             });
             for finding in cx.findings.take() {
                 if !self.findings.contains(&finding) {
@@ -165,14 +182,14 @@ impl<'a> Driver<'a> {
             }
             match verdict {
                 Ok(None) => {}
+                Ok(firing) => return firing,
                 Err(reason) => self.decline(Some(rule.name()), reason),
-                fired => return fired,
             }
         }
-        Ok(None)
+        None
     }
 
-    fn resolve(&mut self, statement: &mut Query) -> Result<Context<'a>, Decline> {
+    fn resolve(&mut self, mut statement: Query) -> Result<Resolved<'a>, Decline> {
         let mut nodes = 1;
         statement.visit(&mut |_| nodes += 1);
         require(
@@ -180,9 +197,9 @@ impl<'a> Driver<'a> {
             Decline::TooComplex,
         )?;
         self.fuel -= nodes;
-        let mut cx = Context::new(self.catalog, self.values, statement);
-        resolve(statement, &mut cx)?;
-        Ok(cx)
+        let mut cx = Context::new(self.catalog, self.values, &statement);
+        resolve(&mut statement, &mut cx)?;
+        Ok(Resolved { statement, cx: RefCell::new(cx), places: OnceCell::new() })
     }
 
     fn form(&self, candidate: &Candidate) -> Result<Form, Decline> {
@@ -196,12 +213,12 @@ impl<'a> Driver<'a> {
                 );
             }
         }
-        let template = Template::compile(&print(&candidate.statement), self.values.scanned());
+        let template = Template::compile(&print(&candidate.resolved.statement), self.values.scanned());
         Ok(Form {
             name: parts.join("+"),
             rules,
             gamble: candidate.fired.iter().any(|(_, merit)| *merit == Merit::Gamble),
-            text: print_indented(&candidate.statement),
+            text: print_indented(&candidate.resolved.statement),
             template: template.map_err(|_| Decline::Unsupported)?,
         })
     }
@@ -214,7 +231,12 @@ impl<'a> Driver<'a> {
     }
 }
 
-/// Replaces the level at which the countdown reaches zero, counting as [`Context::places`] does.
+fn innermost_first<'q>(query: &'q Query, levels: &mut Vec<&'q Query>) {
+    query.nested().into_iter().for_each(|nested| innermost_first(nested, levels));
+    levels.push(query);
+}
+
+/// Replaces the level at which the countdown reaches zero, counting innermost first.
 fn replace_level(query: &mut Query, countdown: &mut usize, new: &mut Option<Query>) {
     query.each_nested_mut(&mut |nested| replace_level(nested, countdown, new));
     *countdown = countdown.saturating_sub(1);

@@ -88,7 +88,9 @@ impl<'q, 'c> Hoist<'q, 'c> {
         let has_freedom = |term: &Expr| {
             term.any(&mut |part| match part {
                 Expr::Subquery(_) => false,
-                Expr::And(_) | Expr::Or(_) | Expr::Row { .. } => part.has_subquery() && self.cx.can_raise(part),
+                Expr::And(_) | Expr::Or(_) | Expr::Row { .. } => {
+                    part.has_subquery() && self.cx.can_raise(part)
+                }
                 _ => part.subquery().is_some(),
             })
         };

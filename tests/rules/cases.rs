@@ -152,7 +152,9 @@ fn expect(case: &Case, outcome: &Outcome, binding: Binding) -> Result<(), String
 fn describe(finding: &Finding) -> String {
     match finding {
         Finding::CartesianProduct { tables } => format!("cartesian_product {}", tables.join(" ")),
-        Finding::InflatedAggregate { aggregate, tables } => format!("inflated_aggregate {aggregate} {}", tables.join(" ")),
+        Finding::InflatedAggregate { aggregate, tables } => {
+            format!("inflated_aggregate {aggregate} {}", tables.join(" "))
+        }
     }
 }
 

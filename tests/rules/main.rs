@@ -18,7 +18,7 @@ mod session;
 mod stale_facts;
 mod values;
 
-/// The rows, the command tags and the SQLSTATE.
+/// The rows, the kinds of message and the error.
 fn seen(replies: &support::Replies) -> String {
-    format!("{:?} {:?} {:?}", replies.rows(), replies.tags(), replies.error())
+    format!("{:?} {} {:?}", replies.rows(), replies.tags(), replies.error())
 }

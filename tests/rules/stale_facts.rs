@@ -28,7 +28,8 @@ struct Migration {
     dml: &'static str,
 }
 
-const LOOKUP: &str = "SELECT (SELECT age FROM pet WHERE owner_id = o.id), (SELECT id FROM pet WHERE owner_id = o.id)
+const LOOKUP: &str =
+    "SELECT (SELECT age FROM pet WHERE owner_id = o.id), (SELECT id FROM pet WHERE owner_id = o.id)
                       FROM owner o ORDER BY o.id";
 
 const MIGRATIONS: &[Migration] = &[
@@ -151,7 +152,9 @@ async fn names_change_their_meaning(version: Version) {
     let mut stage = Stage::new(version).await;
     for change in [
         format!("CREATE TEMP TABLE pet {TWO_PETS}"),
-        format!("CREATE SCHEMA other; CREATE TABLE other.pet {TWO_PETS}; SET LOCAL search_path = other, public"),
+        format!(
+            "CREATE SCHEMA other; CREATE TABLE other.pet {TWO_PETS}; SET LOCAL search_path = other, public"
+        ),
         format!("DROP TABLE pet; CREATE VIEW pet {TWO_PETS}"),
     ] {
         stage.warm(LOOKUP, "subquery_merge").await;

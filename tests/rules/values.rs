@@ -36,7 +36,8 @@ fn shapes() -> Vec<(String, &'static str, Vec<Vec<&'static str>>)> {
 
 async fn inlined_values_pick_the_form(version: Version) {
     let mut shapes = shapes();
-    let sorted = format!("SELECT p.id, -p.id, {COUNT}, {COUNT} FROM parent p ORDER BY ?").replacen('?', "'a'", 2);
+    let sorted =
+        format!("SELECT p.id, -p.id, {COUNT}, {COUNT} FROM parent p ORDER BY ?").replacen('?', "'a'", 2);
     shapes.push((sorted, "subquery_lateral", vec![vec!["1"], vec!["2"], vec!["5"]]));
     compare(version, shapes, async |client, sql, values| {
         client.query(values.iter().fold(sql.to_owned(), |sql, value| sql.replacen('?', value, 1))).await
@@ -46,7 +47,8 @@ async fn inlined_values_pick_the_form(version: Version) {
 
 async fn bound_values_pick_the_form(version: Version) {
     compare(version, shapes(), async |client, sql, values| {
-        let sql = (1..=values.len()).fold(sql.to_owned(), |sql, number| sql.replacen('?', &format!("${number}"), 1));
+        let sql = (1..=values.len())
+            .fold(sql.to_owned(), |sql, number| sql.replacen('?', &format!("${number}"), 1));
         let values: Vec<_> = values.iter().map(|value| value.trim_matches('\'')).collect();
         client.sync(&[message::unnamed(sql, &values)]).await
     })
@@ -67,7 +69,8 @@ async fn compare(
         // The second round meets only what the first has cached.
         for (round, values) in executions.iter().enumerate().cycle().take(2 * executions.len()) {
             let before = proxy.metric(&rewrites).await;
-            let (expected, got) = (run(&mut direct, &sql, values).await, run(&mut proxied, &sql, values).await);
+            let (expected, got) =
+                (run(&mut direct, &sql, values).await, run(&mut proxied, &sql, values).await);
             assert_eq!(crate::seen(&got), crate::seen(&expected), "{sql} with {values:?}");
             if round == 0 {
                 proxy.wait_for_metric(&rewrites, before + 1.0).await;

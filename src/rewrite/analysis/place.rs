@@ -1,5 +1,7 @@
 //! Where each level of a statement stands, and what that forbids.
 
+use std::cell::LazyCell;
+
 use super::types::is_exact_number;
 use crate::rewrite::Context;
 use crate::sql::oid;
@@ -28,54 +30,83 @@ pub struct Place {
     pub locked: bool,
     /// The statement reads all its rows: no enclosing filter, join or LIMIT can cut it short.
     pub fully_read: bool,
+    /// An enclosing query has a condition that can raise, which the planner may test among this one's rows.
+    pub raises_above: bool,
 }
 
 impl Context<'_> {
-    /// Every level of the statement, each after those within it.
-    pub(in crate::rewrite) fn places<'q>(&self, statement: &'q Query) -> Vec<(&'q Query, Place)> {
+    /// The place of every level of the statement, each after those within it.
+    pub(in crate::rewrite) fn places(&self, statement: &Query) -> Vec<Place> {
         let mut places = Vec::new();
         self.add_places(statement, Place { fully_read: true, ..Place::default() }, &mut places);
         places
     }
 
-    /// `above` is what the enclosing level makes of this one's order and locks.
-    fn add_places<'q>(&self, query: &'q Query, above: Place, places: &mut Vec<(&'q Query, Place)>) {
+    /// `above` is what the enclosing level makes of this one.
+    fn add_places(&self, query: &Query, above: Place, places: &mut Vec<Place>) {
         let passes_order_on = above.open_order && query.order_by.is_empty();
-        let open_order = passes_order_on || self.order_picks_result(query, above.position);
-        let locked = above.locked || !query.locks.is_empty();
+        let place = Place {
+            open_order: passes_order_on || self.order_picks_result(query, above.position),
+            locked: above.locked || !query.locks.is_empty(),
+            // No condition is pushed past a LIMIT.
+            raises_above: above.raises_above && query.limit.is_none(),
+            ..above
+        };
+        let raises_here = LazyCell::new(|| place.raises_above || self.conditions_can_raise(query));
 
         let (exprs, inputs) = query.parts();
         // A CTE may be read from any level below.
-        let ctes_open = !query.with.is_empty()
-            && query
-                .levels()
-                .into_iter()
-                .skip(1)
-                .any(|level| self.order_picks_result(level, Position::Input));
+        let readers = if query.with.is_empty() { Vec::new() } else { query.levels().split_off(1) };
+        let ctes_open = readers.iter().any(|level| self.order_picks_result(level, Position::Input));
+        let ctes_raise = readers.iter().any(|level| self.conditions_can_raise(level));
         for (index, input) in inputs.into_iter().enumerate() {
-            // Inserted rows draw their serial numbers in order.
-            let open_order =
-                open_order || matches!(query.body, Body::Insert(_)) || ctes_open && index < query.with.len();
-            let fully_read = above.fully_read && index >= query.with.len() && reads_all_of_one_source(query);
-            self.add_places(
-                input,
-                Place { position: Position::Input, open_order, locked, fully_read },
-                places,
-            );
+            let is_cte = index < query.with.len();
+            let below = Place {
+                position: Position::Input,
+                // Inserted rows draw their serial numbers in order.
+                open_order: place.open_order || matches!(query.body, Body::Insert(_)) || is_cte && ctes_open,
+                locked: place.locked,
+                fully_read: place.fully_read && !is_cte && reads_all_of_one_source(query),
+                raises_above: *raises_here || is_cte && ctes_raise,
+            };
+            self.add_places(input, below, places);
         }
         for expr in exprs {
             expr.each_subquery(&mut |expr, subquery| {
+                let apart = |position, open_order| Place { position, open_order, ..Place::default() };
                 // The planner may turn EXISTS and IN into joins of this level.
-                let (position, open_order) = match expr {
-                    Expr::Subquery(_) => (Position::Scalar, false),
-                    Expr::ArrayQuery(_) => (Position::Array, true),
-                    Expr::Exists(_) => (Position::Exists, open_order),
-                    _ => (Position::Membership, open_order),
+                let joined =
+                    |position| Place { raises_above: *raises_here, ..apart(position, place.open_order) };
+                let below = match expr {
+                    Expr::Subquery(_) => apart(Position::Scalar, false),
+                    Expr::ArrayQuery(_) => apart(Position::Array, true),
+                    Expr::Exists(_) => joined(Position::Exists),
+                    _ => joined(Position::Membership),
                 };
-                self.add_places(subquery, Place { position, open_order, ..Place::default() }, places);
+                self.add_places(subquery, below, places);
             });
         }
-        places.push((query, Place { open_order, locked, ..above }));
+        places.push(place);
+    }
+
+    /// Postgres refuses a full join with no equality in it, unless a filter lets it demote the join. A rewrite
+    /// can change whether one does.
+    pub(in crate::rewrite) fn has_doubtful_full_join(&self, statement: &Query) -> bool {
+        let mut pending: Vec<_> = statement.levels().into_iter().flat_map(Query::from_items).collect();
+        while let Some(item) = pending.pop() {
+            let FromItem::Join(join) = item else { continue };
+            let is_left =
+                |column: &Column| join.left.sources().iter().any(|source| source.id == column.source);
+            let ties_the_sides = |(column, other): (&Column, &Expr)| {
+                other.as_column().is_some_and(|other| is_left(column) != is_left(other))
+            };
+            let terms = join.on.iter().flat_map(Expr::conjuncts);
+            if join.kind == JoinKind::Full && !terms.flat_map(|term| self.equated(term)).any(ties_the_sides) {
+                return true;
+            }
+            pending.extend([&join.left, &join.right]);
+        }
+        false
     }
 
     /// Whether this level's own result depends on the order in which it reads rows. Ties in an ORDER BY that
@@ -120,7 +151,7 @@ impl Context<'_> {
     pub fn depends_on_order(&self, subquery: &Query) -> bool {
         let mut places = Vec::new();
         self.add_places(subquery, Place { position: Position::Scalar, ..Place::default() }, &mut places);
-        places.iter().any(|(_, place)| place.open_order)
+        places.iter().any(|place| place.open_order)
     }
 
     fn call_depends_on_order(&self, expr: &Expr) -> bool {

@@ -48,6 +48,12 @@ impl Context<'_> {
     /// Whether another plan for this level could raise another error: a source, ON, WHERE or HAVING can raise,
     /// or anything at all under LIMIT. Without one, the select list and the keys see just the rows that pass.
     pub fn filters_can_raise(&self, query: &Query) -> bool {
+        query.sources().into_iter().any(|source| self.source(source.id).can_raise)
+            || self.conditions_can_raise(query)
+    }
+
+    /// As [`Self::filters_can_raise`], leaving the sources out.
+    pub(super) fn conditions_can_raise(&self, query: &Query) -> bool {
         let mut late: Vec<_> = query.items().iter().map(|item| &item.expr).chain(query.sort_keys()).collect();
         match &query.body {
             Body::Select(select) => late.extend(&select.group_by),
@@ -55,8 +61,7 @@ impl Context<'_> {
             _ => {}
         }
         let is_late = |expr| !query.is_sliced() && late.iter().any(|late| std::ptr::eq(*late, expr));
-        query.sources().into_iter().any(|source| self.source(source.id).can_raise)
-            || query.exprs().into_iter().any(|expr| !is_late(expr) && self.can_raise(expr))
+        query.exprs().into_iter().any(|expr| !is_late(expr) && self.can_raise(expr))
     }
 
     /// This very node cannot raise, whatever its operands give.

@@ -53,7 +53,9 @@ impl Rule for SubqueryDefer {
             // A view's column may be an expression, which the inner SELECT would work out for every row.
             let reads_risky = item.expr.free_sources().into_iter().any(|id| cx.source(id).can_raise);
             let is_safe = !reads_risky && (runs_alike || !cx.can_raise(&item.expr));
-            match require(!cx.is_volatile(&item.expr), Decline::Volatile).and(require(is_safe, Decline::MayRaise)) {
+            match require(!cx.is_volatile(&item.expr), Decline::Volatile)
+                .and(require(is_safe, Decline::MayRaise))
+            {
                 Ok(()) => moving.push(index),
                 Err(reason) => refusal = Some(reason),
             }

@@ -146,6 +146,16 @@ SELECT (SELECT sum(70 / (n - 20)) FROM child WHERE parent_id = p.id) FROM parent
 SELECT p.id FROM parent p WHERE p.id > 1 AND 1 /
   ((SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) - 40) < 5
 
+-- case: enclosing_filter_pushed_to_a_group_nobody_asks_for
+-- declines: subquery_decorrelate may_raise
+SELECT * FROM (SELECT (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) AS n FROM parent p WHERE p.id > 1) x
+WHERE 1 / (n - 40) < 5
+
+-- case: full_join_that_postgres_refuses
+-- declines: subquery_decorrelate unsupported
+-- raises: 0A000
+SELECT 1 FROM parent p FULL JOIN heap ON a < p.id WHERE (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) = 40
+
 -- case: unordered_strings
 -- declines: subquery_decorrelate open_order
 SELECT (SELECT string_agg(tag, ',') FROM child WHERE parent_id = p.id) FROM parent p

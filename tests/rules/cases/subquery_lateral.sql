@@ -126,7 +126,7 @@ WHERE once_2."sum" > 5
 WITH RECURSIVE walk (id, n) AS (SELECT 0, 0::bigint UNION ALL
 SELECT p.id, (SELECT count(*) FROM child c WHERE c.parent_id = p.id) * 2 FROM parent p WHERE
   (SELECT count(*) FROM child c WHERE c.parent_id = p.id) > 0 AND p.id = 1 UNION ALL SELECT id + 1, n FROM walk
-  WHERE id < 2)
+  WHERE n IS NULL)
 SELECT * FROM walk
 -- form: subquery_lateral
 WITH RECURSIVE walk (id, n) AS (
@@ -143,7 +143,7 @@ WITH RECURSIVE walk (id, n) AS (
   UNION ALL
   SELECT walk.id + 1, walk.n
   FROM walk
-  WHERE walk.id < 2
+  WHERE walk.n IS NULL
 )
 SELECT walk."id", walk."n"
 FROM walk
