@@ -4,6 +4,7 @@ import { html } from "./dom.js";
 
 const exact = new Intl.NumberFormat("en");
 const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const rough = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 const rounded = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 export const count = (n) => (n >= 100_000 || !Number.isInteger(n) ? short.format(n) : exact.format(n));
@@ -17,7 +18,7 @@ export function duration(seconds) {
   if (seconds === 0) return "0 s";
   const units = [[172_800, 86_400, "d"], [7200, 3600, "h"], [120, 60, "min"], [1, 1, "s"], [0.001, 0.001, "ms"]];
   const [, size, name] = units.find(([least]) => seconds >= least) ?? [0, 1e-6, "µs"];
-  return `${rounded.format(seconds / size)} ${name}`;
+  return `${(size > 1 ? rough : rounded).format(seconds / size)} ${name}`;
 }
 
 const TOKENS = /"(?:[^"]|"")*"|\$\d+|[\p{L}_][\p{L}\p{N}_]*|\s+|[^]/gu;

@@ -36,7 +36,7 @@ export function figures(status, shapes) {
   const ratios = shapes.map(speedUp).filter(Boolean).sort((a, b) => a - b);
   const middle = (ratios[ratios.length >> 1] + ratios[(ratios.length - 1) >> 1]) / 2;
   const sum = (field) => status.pools.reduce((total, pool) => total + pool[field], 0);
-  const since = `in ${duration(Math.max(status.uptime_seconds, 1))} since start-up`;
+  const since = `estimated, over ${duration(Math.max(status.uptime_seconds, 1))} of uptime`;
   return [
     status.mode === "observe"
       ? tile("Database time that could be saved", duration(status.forgone_seconds), since, ".gain")
@@ -56,7 +56,8 @@ export function breakdown(status) {
   const mostSaved = rules[0]?.saved_seconds;
   const ruleRows = rules.map(({ rule, rewrites, saved_seconds }) =>
     [rule, `${plural(rewrites, "run")} · ${duration(saved_seconds)}`, [saved_seconds / mostSaved, "saved"]]);
-  const poolRows = status.pools.slice(0, 20).map(({ database, user, size, active, idle, waiting }) => [
+  const busiest = status.pools.toSorted((a, b) => b.active - a.active || b.idle - a.idle).slice(0, 20);
+  const poolRows = busiest.map(({ database, user, size, active, idle, waiting }) => [
     `${user}@${database}`,
     `${active} busy, ${idle} idle of ${size}${waiting ? `, ${waiting} waiting` : ""}`,
     [active / size, "accent"],

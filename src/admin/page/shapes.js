@@ -12,6 +12,7 @@ const STATES = {
   denied: ["Denied", "warn"],
   no_form: ["No rule applies", "quiet"],
 };
+const IN_FAVOUR = ["rewritten", "forced", "would_rewrite"];
 const FORM_STATES = { chosen: "saved", trying: "accent", retired: "warn" };
 
 const keyOf = (shape) => JSON.stringify([shape.id, shape.database, shape.user, shape.variant]);
@@ -28,7 +29,7 @@ function leadingForm(shape) {
 
 export function speedUp(shape) {
   const [before, after] = [shape.forms[0]?.mean_seconds, leadingForm(shape)?.mean_seconds];
-  return ["rewritten", "forced", "would_rewrite"].includes(shape.state) && before && after ? before / after : null;
+  return IN_FAVOUR.includes(shape.state) && before && after ? before / after : null;
 }
 
 export function shapeTable(shapes, status, view) {
@@ -67,12 +68,17 @@ function gettingStarted(status) {
 }
 
 function row(shape, most, open) {
-  const [label, kind] = STATES[shape.state];
+  const declined = shape.state === "no_form" && shape.declines.length > 0;
+  const [label, kind] = declined ? ["Declined", "plain"] : STATES[shape.state];
   const ratio = speedUp(shape);
-  const rules = shape.state === "no_form" ? [] : (leadingForm(shape)?.rules ?? []);
+  const rules = IN_FAVOUR.includes(shape.state) ? (leadingForm(shape)?.rules ?? []) : [];
+  const mean = shape.forms.find((form) => form.state === "chosen")?.mean_seconds;
   const perRun = ratio
     ? [html("span.muted", duration(shape.forms[0].mean_seconds), " → "), duration(leadingForm(shape).mean_seconds)]
-    : duration(shape.forms.find((form) => form.state === "chosen")?.mean_seconds ?? shape.total_seconds / (shape.executions || 1));
+    : duration(mean ?? shape.total_seconds / (shape.executions || 1));
+  const [gain, verb] = shape.saved_seconds > 0 ? [shape.saved_seconds, "saved"] : [shape.forgone_seconds, "to save"];
+  // A trial that won by chance is not worth a mention.
+  const saving = gain > shape.total_seconds / 20 && html("span.gain", `${duration(gain)} ${verb}`);
   const context = [shape.tags.route ?? shape.tags.controller, rules.join(" + "), shape.variant];
   return html(
     "button.row",
@@ -84,8 +90,8 @@ function row(shape, most, open) {
     html(ratio >= 1 ? "span.gain" : "span.muted", ratio ? times(ratio) : "–"),
     html(
       "span.spent",
-      html("small", duration(shape.total_seconds), shape.saved_seconds > 0 && html("span.gain", `${duration(shape.saved_seconds)} saved`)),
-      meter([shape.total_seconds / most, "plain"], [shape.saved_seconds / most, "saved"]),
+      html("small", duration(shape.total_seconds), saving),
+      meter([shape.total_seconds / most, "plain"], [saving ? shape.saved_seconds / most : 0, "saved"]),
     ),
   );
 }
@@ -131,7 +137,7 @@ export function adviceList(advice) {
       html("h3", item.title, html("small", `${plural(item.executions, "run")} · ${duration(item.total_seconds)}`)),
       html("p", item.detail),
       sql(item.sql),
-      html("p.mend", item.mend.split("`").map((part, i) => (i % 2 ? html("code", part) : part))),
+      html("p.mend", item.mend.split(/(\w+\([^()]*\))/).map((part, i) => (i % 2 ? html("code", part) : part))),
       item.suggested_sql && sql(item.suggested_sql),
       html("p.tags", html("span.tag", "id: ", html("code", item.shape_id)), tagsOf(item)),
     );
