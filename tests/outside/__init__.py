@@ -1,0 +1,1 @@
+"""Other projects' test suites, run through pghoist. `tests/outside/run` fetches and starts them."""
