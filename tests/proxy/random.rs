@@ -13,7 +13,7 @@ use crate::support::message::{
     bind, close_portal, close_statement, copy_data, copy_done, copy_fail, describe_portal,
     describe_statement, execute, flush, parse, query, sync,
 };
-use crate::support::{Endpoint, Version};
+use crate::support::{Endpoint, PATIENCE, Raw, Reply, Version};
 
 on_each_version!(while_pooling_transactions, while_rewriting, on_several_threads, while_pooling_sessions);
 
@@ -148,6 +148,17 @@ impl Generator {
     }
 }
 
+/// A Bind with too few values in a failed transaction has two faults. Postgres names the first, and the
+/// proxy the second if it must prepare the statement again.
+fn seen(mut replies: Vec<Reply>, client: &Raw) -> Seen {
+    for error in replies.iter_mut().filter(|reply| reply.tag == b'E') {
+        if error.sqlstate() == "25P02" || error.message().starts_with("bind message supplies") {
+            error.body.clear();
+        }
+    }
+    Seen::new(replies, client)
+}
+
 struct Exchange {
     sent: Vec<u8>,
     ready_count: usize,
@@ -173,7 +184,7 @@ async fn record(direct: &Endpoint, mut generator: Generator) -> Vec<Exchange> {
             replies.extend(more.0);
             ready_count += 1;
         }
-        exchanges.push(Exchange { sent, ready_count, seen: Seen::new(replies, &client) });
+        exchanges.push(Exchange { sent, ready_count, seen: seen(replies, &client) });
     }
     client.execute("ROLLBACK").await;
     exchanges
@@ -187,10 +198,10 @@ async fn replay(proxy: &Endpoint, exchanges: &[Exchange], seed: u64) {
         client.send(&exchange.sent).await;
         let mut replies = Vec::new();
         for _ in 0..exchange.ready_count {
-            let more = tokio::time::timeout(crate::support::PATIENCE / 2, client.until_ready()).await;
+            let more = tokio::time::timeout(PATIENCE / 2, client.until_ready()).await;
             replies.extend(more.unwrap_or_else(|_| panic!("{history}\ngot only {replies:?}")).0);
         }
-        Seen::new(replies, &client).assert_same(&exchange.seen, &history);
+        seen(replies, &client).assert_same(&exchange.seen, &history);
     }
     assert_eq!(
         client.execute("ROLLBACK; SELECT 'nothing is left over'").await.rows(),
