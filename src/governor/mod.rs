@@ -133,7 +133,8 @@ impl Governor {
             self.decline(Decline::Denied);
             return Some(None);
         }
-        if mode == Mode::Always || controls.forced_form(shape.key.id).is_some() {
+        let may_verify = mode == Mode::Observe && variants.list.iter().any(|it| !it.forms().is_empty());
+        if mode == Mode::Always || may_verify || controls.forced_form(shape.key.id).is_some() {
             return None;
         }
         if variants.is_new() && !shape.key.has_big_list && !shape.glance.may_be_hopeless && self.is_flooded()

@@ -27,7 +27,7 @@ impl Governor {
         let failure = execution.error.map(|code| Failure(code.0));
         let timing = match (seconds, failure) {
             (Some(seconds), None) => Timing::Took(seconds),
-            (Some(seconds), Some(failure)) if failure.is_cancel() => Timing::CutShort(seconds),
+            (Some(seconds), Some(failure)) if failure.cuts_short() => Timing::CutShort(seconds),
             _ => Timing::Unknown,
         };
         let mut record = variant.record.lock();
@@ -41,7 +41,7 @@ impl Governor {
         }
         match (timing, variant.form(entrant)) {
             (Timing::Took(seconds), Some(form)) => {
-                let means = record.contest.mean(ORIGINAL).zip(record.contest.mean(entrant));
+                let means = baseline(&record).zip(record.contest.mean(entrant));
                 let saved = means.map_or(0.0, |(original, form)| (original - form).max(0.0));
                 record.saved_seconds += saved;
                 self.metrics.form_took(&form.rules, seconds, saved);
@@ -66,6 +66,13 @@ impl Governor {
             self.retire(shape, variant, form, Retirement::Error, why);
         }
     }
+}
+
+/// The original's time, for counting savings. A lone run may have met a cold cache, so its estimate caps it.
+fn baseline(record: &Record) -> Option<f64> {
+    let mean = record.contest.mean(ORIGINAL)?;
+    let estimate = record.contest.estimate(ORIGINAL).filter(|_| record.forms[ORIGINAL].executions == 1);
+    Some(estimate.map_or(mean, |estimate| mean.min(estimate.seconds() * 2.0)))
 }
 
 /// The share of the original's time that the best verified form saves.

@@ -13,6 +13,8 @@ const LOOP_REPEATS: u32 = 10;
 const CHILD_REPEATS: u32 = 3;
 /// A client that is silent for this long has left its loop.
 const PAUSE: Duration = Duration::from_millis(250);
+/// Slower repeats of a lone statement are more likely to be separate requests.
+const BACK_TO_BACK: Duration = Duration::from_millis(15);
 
 /// What advice remembers of one client's last statements.
 #[derive(Default)]
@@ -54,7 +56,11 @@ impl Trail {
     }
 
     pub(in crate::governor) fn note(&mut self, shape: &Arc<Shape>, now: Instant) -> Option<Sighting> {
-        self.forget_after_pause(now);
+        let silence = self.silence(now);
+        if silence > PAUSE {
+            self.steps = Default::default();
+            self.listing = None;
+        }
         let is_at = |step: &Option<Step>| step.as_ref().is_some_and(|step| Arc::ptr_eq(&step.shape, shape));
         let consecutive = is_at(&self.steps[0]);
         if !consecutive {
@@ -68,7 +74,7 @@ impl Trail {
         let [Some(step), earlier @ ..] = &mut self.steps else { return None };
         // A busy connection repeats its statements too, once a request. Something must tie them together.
         let same_transaction = self.in_transaction && step.transaction == self.transaction;
-        let tied = consecutive || same_transaction || self.listing.is_some();
+        let tied = consecutive && silence < BACK_TO_BACK || same_transaction || self.listing.is_some();
         step.repeats = if tied { step.repeats.saturating_add(1) } else { 1 };
         step.transaction = self.transaction;
         if !shape.is_row_at_a_time() {
@@ -86,13 +92,11 @@ impl Trail {
         sighting.then(|| Sighting::Loop { listing: self.listing.clone() })
     }
 
-    fn forget_after_pause(&mut self, now: Instant) {
-        let silence = self.last_seen.replace(now).map_or(Duration::ZERO, |last| now.duration_since(last));
-        let running = || self.steps[0].as_ref().map_or(Duration::ZERO, |step| step.shape.mean_time() * 2);
-        if silence > PAUSE && silence > PAUSE + running() {
-            self.steps = Default::default();
-            self.listing = None;
-        }
+    /// The time since the last statement began, less what it is likely to have taken.
+    fn silence(&mut self, now: Instant) -> Duration {
+        let since = self.last_seen.replace(now).map_or(Duration::ZERO, |last| now.duration_since(last));
+        let last = self.steps[0].as_ref().filter(|_| since >= BACK_TO_BACK);
+        since.saturating_sub(last.map_or(Duration::ZERO, |step| step.shape.mean_time() * 2))
     }
 
     fn notice_listing(&mut self) {

@@ -229,8 +229,15 @@ impl Contest {
 
     /// The form that the contest would send, or try first, if it could run any.
     pub fn favourite(&self) -> Option<usize> {
-        let trial = self.trial.as_ref().map(|trial| trial.rival);
-        [Some(self.leader), trial].into_iter().flatten().find(|&entrant| entrant != ORIGINAL)
+        if self.leader != ORIGINAL {
+            return Some(self.leader);
+        }
+        let lead = self.mean(ORIGINAL)?;
+        least(self.field.rivals(ORIGINAL), |rival| self.plausible_time(rival, lead))
+    }
+
+    fn plausible_time(&self, rival: usize, lead: f64) -> Option<f64> {
+        self.field.expected(rival, self.leader).filter(|&seconds| seconds <= lead * PLAUSIBLE)
     }
 
     fn reopen(&mut self) {
@@ -263,7 +270,7 @@ impl Contest {
         let (field, leader) = (&self.field, self.leader);
         let times = |entrant: usize| &field.0[entrant].times;
         let untried = field.rivals(leader).filter(|&rival| times(rival).count() == 0);
-        let plausible = |rival| field.expected(rival, leader).filter(|&seconds| seconds <= lead * PLAUSIBLE);
+        let plausible = |rival| self.plausible_time(rival, lead);
         if let Some(rival) = least(untried, plausible) {
             // A cold time flatters every rival, so it cannot justify a doubtful one.
             let doubtful = plausible(rival).is_some_and(|seconds| seconds > lead);

@@ -18,9 +18,9 @@ const MAX_SHARED_ERRORS: usize = 8;
 pub struct Failure(pub [u8; 5]);
 
 impl Failure {
-    /// A cancel or a time-out.
-    pub fn is_cancel(self) -> bool {
-        &self.0 == b"57014"
+    /// A cancel, a time-out, or a want of memory or disk: the statement would have gone on.
+    pub fn cuts_short(self) -> bool {
+        &self.0 == b"57014" || self.0.starts_with(b"53")
     }
 
     /// A limit of Postgres's own, such as the stack depth.
