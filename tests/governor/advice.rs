@@ -1,0 +1,107 @@
+//! Advice. A pause on a loaded machine ends a loop, so each loop is repeated until it has been noticed.
+
+use serde_json::Value;
+
+use crate::fixture::*;
+use crate::on_each_version;
+use crate::support::{Proxy, Raw, Version, eventually};
+
+on_each_version!(
+    loops_of_single_rows_are_advised_on,
+    parent_and_child_inserts_get_a_statement_that_works,
+    a_missing_join_condition_and_an_inflated_sum_are_advised_on,
+    requests_that_each_run_a_statement_once_get_no_advice,
+);
+
+async fn advice(proxy: &Proxy, kind: &str) -> Option<Value> {
+    api(proxy, "/api/advice").await.into_iter().find(|it| it["kind"] == kind)
+}
+
+async fn provoke(proxy: &Proxy, kind: &str, mut work: impl AsyncFnMut(&mut Raw)) -> Value {
+    let mut client = proxy.raw().await;
+    eventually(kind, async || {
+        work(&mut client).await;
+        advice(proxy, kind).await.is_some()
+    })
+    .await;
+    advice(proxy, kind).await.unwrap()
+}
+
+async fn loops_of_single_rows_are_advised_on(version: Version) {
+    let database = database(version).await;
+    database.execute("CREATE TABLE log (n int, note text)").await;
+    let proxy = Proxy::to(&database).start().await;
+    let reads = provoke(&proxy, "n_plus_one", async |client| {
+        for id in client.execute("SELECT id FROM parent ORDER BY id LIMIT 12").await.rows() {
+            client
+                .execute(&format!("SELECT n FROM child WHERE parent_id = {id} /*controller='shop'*/"))
+                .await;
+            client.execute(&format!("UPDATE parent SET n = 1 WHERE id = {id}")).await;
+        }
+    })
+    .await;
+    let listing = shape(&proxy, "LIMIT").await["id"].clone();
+    assert!(reads["detail"].as_str().unwrap().contains(listing.as_str().unwrap()), "{reads}");
+    assert!(
+        reads["mend"].as_str().unwrap().contains("prefetch_related") && reads["tags"]["controller"] == "shop"
+    );
+    assert!(reads["executions"].as_u64() >= Some(10) && reads["total_seconds"].as_f64() > Some(0.0));
+
+    for (kind, sql) in [
+        ("row_by_row_update", "UPDATE child SET n = 0 WHERE id = 1"),
+        ("row_by_row_insert", "INSERT INTO log (n, note) VALUES (1, 'private')"),
+    ] {
+        let found = provoke(&proxy, kind, async |client| {
+            for _ in 0..12 {
+                client.execute(sql).await;
+            }
+        })
+        .await;
+        assert!(!found.to_string().contains("private"));
+        assert!(proxy.metric(&format!("pghoist_advice_total{{kind=\"{kind}\"}}")).await >= 1.0);
+    }
+}
+
+async fn parent_and_child_inserts_get_a_statement_that_works(version: Version) {
+    let database = database(version).await;
+    database
+        .execute("CREATE TABLE orders (id serial, note text); CREATE TABLE line (n int, order_id int)")
+        .await;
+    let proxy = Proxy::to(&database).start().await;
+    let found = provoke(&proxy, "parent_child_insert", async |client| {
+        let id = client.value("INSERT INTO orders (note) VALUES ('a') RETURNING orders.id").await;
+        for n in 0..3 {
+            client.execute(&format!("INSERT INTO line (n, order_id) VALUES ({n}, {id})")).await;
+        }
+    })
+    .await;
+    let sql = found["suggested_sql"].as_str().unwrap();
+    database.execute(&sql.replace("$1", "'b'").replace("$2", "7").replace('…', "(8)")).await;
+    let lines = "SELECT sum(n) FROM line JOIN orders ON id = order_id WHERE note = 'b'";
+    assert_eq!(database.value(lines).await, "15");
+}
+
+async fn a_missing_join_condition_and_an_inflated_sum_are_advised_on(version: Version) {
+    let proxy = Proxy::to(&database(version).await).start().await;
+    let inflated = "SELECT p.id, sum(a.n), sum(b.n) FROM parent p LEFT JOIN child a ON a.parent_id = p.id \
+                    LEFT JOIN child b ON b.parent_id = p.id WHERE p.id = 1 GROUP BY p.id";
+    let product = "SELECT c.id FROM parent p, child c WHERE p.n = 1";
+    for (kind, sql) in [("cartesian_product", product), ("inflated_aggregate", inflated)] {
+        proxy.execute(sql).await;
+        assert_eq!(advice(&proxy, kind).await.unwrap()["executions"], 1);
+    }
+}
+
+async fn requests_that_each_run_a_statement_once_get_no_advice(version: Version) {
+    let proxy = Proxy::to(&database(version).await).start().await;
+    let mut client = proxy.raw().await;
+    for id in 1..=30 {
+        client.execute("BEGIN").await;
+        client.execute(&format!("SELECT n FROM parent WHERE id = {id}")).await;
+        client.execute("SELECT id FROM child ORDER BY id LIMIT 25").await;
+        client.execute(&format!("SELECT n FROM child WHERE id = {id}")).await;
+        client.execute(&format!("UPDATE parent SET n = 1 WHERE id = {id}")).await;
+        client.execute("COMMIT").await;
+    }
+    assert_eq!(api(&proxy, "/api/advice").await, [] as [Value; 0]);
+}

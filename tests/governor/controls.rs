@@ -1,0 +1,88 @@
+//! Modes, and the ways to overrule the governor.
+
+use crate::fixture::*;
+use crate::on_each_version;
+use crate::support::Version;
+
+on_each_version!(
+    a_comment_or_a_setting_turns_rewriting_off,
+    rules_and_shapes_follow_a_reload,
+    observe_changes_nothing_and_says_what_it_would_do,
+    reports_hold_tags_and_no_literals,
+);
+
+async fn a_comment_or_a_setting_turns_rewriting_off(version: Version) {
+    let proxy = proxy(&database(version).await).mode("always").start().await;
+    let (mut client, mut other) = (proxy.raw().await, proxy.raw().await);
+    client.execute(&format!("/* pghoist:off */ {}", listed(0))).await;
+    assert_eq!((rewrites(&proxy).await, declines(&proxy, "opted_out").await), (0.0, 1.0));
+    client.execute("SET pghoist.mode = off").await;
+    run_listed(&mut client, 0).await;
+    assert_eq!(rewrites(&proxy).await, 0.0);
+    run_listed(&mut other, 0).await;
+    assert_eq!(rewrites(&proxy).await, 1.0);
+    client.execute("RESET pghoist.mode").await;
+    run_listed(&mut client, 0).await;
+    assert_eq!(rewrites(&proxy).await, 2.0);
+}
+
+async fn rules_and_shapes_follow_a_reload(version: Version) {
+    let mut proxy = proxy(&database(version).await).config("mode = \"always\"").start().await;
+    let mut client = proxy.raw().await;
+    run_listed(&mut client, 0).await;
+    let id = shape(&proxy, "rigged").await["id"].clone();
+    for (config, sent, state) in [
+        (format!("mode = \"always\"\nrewrite.deny = [{id}]"), None, "denied"),
+        (format!("mode = \"always\"\nrewrite.force.{id} = \"original\""), None, "denied"),
+        (format!("rewrite.force.{id} = \"in_values\""), Some("in_values"), "forced"),
+        (format!("rewrite.force.{id} = \"in_array\""), Some("in_array"), "forced"),
+        (format!("rewrite.force.{id} = \"not_in\""), None, "forced"),
+        ("mode = \"always\"\nrewrite.rules.in_array = false".into(), Some("in_values"), "rewritten"),
+        (
+            "mode = \"always\"\nrewrite.rules = { in_array = false, in_values = false }".into(),
+            None,
+            "no_form",
+        ),
+    ] {
+        proxy.reload(&format!("rewrite.big_list = 4\n{config}")).await;
+        let series = sent
+            .map_or("pghoist_rewrites_total".into(), |it| format!("pghoist_rewrites_total{{rule=\"{it}\"}}"));
+        let before = proxy.metric(&series).await;
+        for salt in 0..3 {
+            run_listed(&mut client, salt).await;
+        }
+        assert_eq!(proxy.metric(&series).await - before, if sent.is_some() { 3.0 } else { 0.0 }, "{config}");
+        assert_eq!(shape(&proxy, "rigged").await["state"], state, "{config}");
+    }
+}
+
+async fn observe_changes_nothing_and_says_what_it_would_do(version: Version) {
+    let database = database(version).await;
+    rig(&database, "NULL", "RAISE 'a form was sent'").await;
+    let proxy = proxy(&database).mode("observe").start().await;
+    let mut client = proxy.raw().await;
+    for salt in 0..5 {
+        run_listed(&mut client, salt).await;
+    }
+    let report = shape(&proxy, "rigged").await;
+    assert_eq!(
+        (&report["state"], &report["forms"][1]["name"]),
+        (&"would_rewrite".into(), &"in_array".into())
+    );
+    assert_eq!((rewrites(&proxy).await, declines(&proxy, "observing").await), (0.0, 5.0));
+}
+
+async fn reports_hold_tags_and_no_literals(version: Version) {
+    let proxy = proxy(&database(version).await).mode("always").config("log.level = \"trace\"").start().await;
+    let mut client = proxy.raw().await;
+    let tags = "/*controller='list',route='shop/%3Cid%3E',user='secret'*/";
+    client.execute(&format!("SELECT 'secret' FROM parent WHERE id IN (1, 2, 3, 987654321) {tags}")).await;
+    client.execute("SELECT /* secret */ $$secret$$, 987654321 FROM child WHERE id = 1").await;
+    let report = shape(&proxy, "parent").await;
+    assert_eq!(report["tags"].to_string(), r#"{"controller":"list","route":"shop/<id>"}"#);
+    assert_eq!(report["rewritten_executions"], 1);
+    assert_eq!(shape(&proxy, "child").await["sql"], "SELECT $1, $2\nFROM child\nWHERE id = $3");
+    for text in [proxy.get("/api/shapes").await.1, proxy.get("/metrics").await.1, proxy.log()] {
+        assert!(!text.contains("secret") && !text.contains("987654321"), "{text}");
+    }
+}
