@@ -27,7 +27,13 @@ def demo(scratch, version, *arguments):
     variables = environment(PATH=path, TMPDIR=str(scratch), PGHOIST_MODE="nonsense", PGPORT="1")
     command = [required("PGHOIST_TEST_BINARY"), "demo", *arguments]
     with subprocess.Popen(
-        command, cwd=scratch, env=variables, stdout=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        cwd=scratch,
+        env=variables,
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        umask=0o077,
     ) as process:
         try:
             yield process

@@ -40,13 +40,9 @@ pub struct Stage {
 impl Stage {
     /// With `usual_ports`, the proxy takes its default ports if they are free.
     pub async fn start(installation: &Installation, usual_ports: bool) -> Result<Self, String> {
-        let folder = tempfile::Builder::new()
-            .prefix("pghoist-demo-")
-            .permissions(PermissionsExt::from_mode(0o711))
-            .tempdir()
-            .map_err(|error| {
-                format!("cannot make a temporary folder: {error}. Set TMPDIR to one that is writable.")
-            })?;
+        let folder = tempfile::Builder::new().prefix("pghoist-demo-").tempdir().map_err(|error| {
+            format!("cannot make a temporary folder: {error}. Set TMPDIR to one that is writable.")
+        })?;
         let random =
             generate::<[u8; 12]>(&SystemRandom::new()).map_err(|_| "the system has no randomness")?;
         let password = BASE64_URL_SAFE_NO_PAD.encode(random.expose());
@@ -98,6 +94,8 @@ fn postgres_user() -> Result<Option<User>, String> {
 async fn start_postgres(bin: &Path, folder: &Path, password: &str, port: u16) -> Result<Process, String> {
     let (user, home) = (postgres_user()?, folder.join("postgres"));
     let prepare = || {
+        // Whatever the umask, Postgres's user must be able to pass through.
+        std::fs::set_permissions(folder, PermissionsExt::from_mode(0o711))?;
         std::fs::create_dir(&home)?;
         std::fs::set_permissions(&home, PermissionsExt::from_mode(0o700))?;
         std::fs::write(home.join("password"), password)?;
