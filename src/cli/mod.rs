@@ -34,6 +34,9 @@ fn dispatch(Arguments { command, settings }: Arguments) -> Result<ExitCode, Box<
     match command {
         None => return serve::run(sources),
         Some(Command::Check) => return block_on(1, check::run(&sources)),
+        Some(Command::Demo(_)) if sources.has_flags() => {
+            return Err("the demo starts servers of its own, and takes no settings.".into());
+        }
         Some(Command::Demo(arguments)) => return Ok(block_on(1, demo::run(arguments))??),
         Some(Command::Explain(arguments)) => return block_on(1, explain::run(sources.load()?, arguments))?,
         Some(Command::Healthcheck { live }) => healthcheck::run(&sources, live)?,

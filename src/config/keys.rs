@@ -17,10 +17,8 @@ pub struct Key {
     pub apply: fn(&mut Config, &Given) -> Result<(), String>,
 }
 
-impl Key {
-    pub fn variable(&self) -> String {
-        format!("PGHOIST_{}", self.name.replace('.', "_").to_ascii_uppercase())
-    }
+pub fn variable_for(key: &str) -> String {
+    format!("PGHOIST_{}", key.replace('.', "_").to_ascii_uppercase())
 }
 
 macro_rules! keys {

@@ -1,5 +1,6 @@
 //! Layers flags over variables over the file.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::net::SocketAddr;
@@ -8,7 +9,7 @@ use std::path::{Path, PathBuf};
 use config::{Source, Value, ValueKind};
 
 use super::choice::closest;
-use super::keys::{ALTERNATIVES, KEYS, Key, conflicts};
+use super::keys::{ALTERNATIVES, KEYS, Key, conflicts, variable_for};
 use super::text::read_text;
 use super::values::{Given, parse_toml};
 use super::{Config, Upstream};
@@ -20,6 +21,14 @@ const FILE_VARIABLE: &str = "PGHOIST_CONFIG";
 #[error("{}", .problems.join("\n"))]
 pub struct ConfigError {
     pub problems: Vec<String>,
+}
+
+/// The later wins.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Layer {
+    File,
+    Variable,
+    Flag,
 }
 
 /// Where settings come from. It has no `Debug`, as any of them may be a secret.
@@ -57,13 +66,18 @@ impl Sources {
         self
     }
 
+    /// Whether the command line gave any setting.
+    pub fn has_flags(&self) -> bool {
+        !self.flags.is_empty() || self.file.is_some()
+    }
+
     pub fn file(&self) -> Option<&Path> {
         self.file.as_deref().or_else(|| self.variables.get(FILE_VARIABLE).map(Path::new))
     }
 
     /// Reads the file, and the files that settings name, afresh.
     pub fn load(&self) -> Result<Config, ConfigError> {
-        let (values, mut problems) =
+        let (mut values, mut problems) =
             self.values().map_err(|problem| ConfigError { problems: vec![problem] })?;
         if !values.contains_key("upstream") && problems.is_empty() {
             problems.push(
@@ -73,10 +87,26 @@ impl Sources {
             );
         }
         let mut config = Config::new(Upstream::default());
-        problems.extend(KEYS.iter().filter_map(|key| self.apply(key, &values, &mut config).err()));
-        for [one, other] in ALTERNATIVES.iter().filter(|pair| pair.iter().all(|key| values.contains_key(key)))
-        {
-            problems.push(format!("{} and {} are both set. Keep one.", self.label(one), self.label(other)));
+        for [one, other] in ALTERNATIVES {
+            if values.contains_key(one) && values.contains_key(other) {
+                match self.layer(one).cmp(&self.layer(other)) {
+                    Ordering::Less => drop(values.remove(one)),
+                    Ordering::Greater => drop(values.remove(other)),
+                    Ordering::Equal => problems.push(format!(
+                        "{} and {} are both set. Keep one.",
+                        self.label(one),
+                        self.label(other)
+                    )),
+                }
+            }
+        }
+        for key in KEYS {
+            let url_wins = key.name.starts_with("upstream_password")
+                && config.upstream.password.is_some()
+                && self.layer("upstream") > self.layer(key.name);
+            if !url_wins {
+                problems.extend(self.apply(key, &values, &mut config).err());
+            }
         }
         if problems.is_empty() {
             problems.extend(
@@ -103,22 +133,29 @@ impl Sources {
 
     fn apply(&self, key: &Key, values: &BTreeMap<&str, Value>, config: &mut Config) -> Result<(), String> {
         let Some(value) = values.get(key.name) else { return Ok(()) };
-        let from_file = !self.flags.contains_key(key.name) && !self.variables.contains_key(&key.variable());
+        let from_file = self.layer(key.name) == Layer::File;
         let folder = self.file().and_then(Path::parent).filter(|_| from_file).unwrap_or(Path::new(""));
         let given = Given { value: value.clone(), folder, rules: &self.rules };
         (key.apply)(config, &given).map_err(|why| format!("{}: {why}", self.label(key.name)))
     }
 
+    fn layer(&self, name: &str) -> Layer {
+        if self.flags.contains_key(name) {
+            Layer::Flag
+        } else if self.variables.contains_key(&variable_for(name)) {
+            Layer::Variable
+        } else {
+            Layer::File
+        }
+    }
+
     /// The key as the user wrote it, and where.
     fn label(&self, name: &str) -> String {
-        if self.flags.contains_key(name) {
-            return format!("--{}", name.replace(['_', '.'], "-"));
-        }
-        let variable = KEYS.iter().find(|key| key.name == name).map(Key::variable);
-        match (variable.filter(|it| self.variables.contains_key(it)), self.file()) {
-            (Some(variable), _) => variable,
-            (None, Some(file)) => format!("{name} in {}", file.display()),
-            (None, None) => name.into(),
+        match (self.layer(name), self.file()) {
+            (Layer::Flag, _) => format!("--{}", name.replace(['_', '.'], "-")),
+            (Layer::Variable, _) => variable_for(name),
+            (Layer::File, Some(file)) => format!("{name} in {}", file.display()),
+            (Layer::File, None) => name.into(),
         }
     }
 
@@ -145,8 +182,11 @@ impl Sources {
             }
         }
         for key in KEYS {
-            let variable = self.variables.get(&key.variable()).map(|value| {
-                value.to_str().map(str::to_owned).ok_or_else(|| format!("{} is not UTF-8.", key.variable()))
+            let variable = self.variables.get(&variable_for(key.name)).map(|value| {
+                value
+                    .to_str()
+                    .map(str::to_owned)
+                    .ok_or_else(|| format!("{} is not UTF-8.", variable_for(key.name)))
             });
             let text = self.flags.get(key.name).cloned().map(Ok).or(variable).transpose()?;
             layers = layers.set_override_option(key.name, text).map_err(|error| error.to_string())?;
@@ -158,7 +198,8 @@ impl Sources {
 
     /// Each variable that is no setting, with the one that it is probably a slip for.
     fn unknown_variables(&self) -> impl Iterator<Item = (&str, Option<String>)> {
-        let known: Vec<String> = KEYS.iter().map(Key::variable).chain([FILE_VARIABLE.into()]).collect();
+        let known: Vec<String> =
+            KEYS.iter().map(|key| variable_for(key.name)).chain([FILE_VARIABLE.into()]).collect();
         self.variables.keys().filter_map(move |name| {
             if known.contains(name) || belongs_to_others(name) {
                 return None;

@@ -2,10 +2,11 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::keys::KEYS;
+use super::keys::{KEYS, variable_for};
 use super::*;
 
 const URL: &str = "postgres://app:hunter2@db/shop";
+const URL_WITHOUT_PASSWORD: &str = "postgres://app@db/shop";
 const EXAMPLE: &str = include_str!("../../config/pghoist.toml");
 
 fn sources(variables: &[(&str, &str)]) -> Sources {
@@ -25,7 +26,7 @@ fn with_file(sources: Sources, bytes: impl AsRef<[u8]>) -> Result<Config, String
 }
 
 fn file(text: &str) -> Result<Config, String> {
-    with_file(sources(&[("PGHOIST_UPSTREAM", URL)]), text)
+    with_file(sources(&[("PGHOIST_UPSTREAM", URL_WITHOUT_PASSWORD)]), text)
 }
 
 #[track_caller]
@@ -73,7 +74,8 @@ fn the_example_has_every_key_and_its_commented_ones_are_valid() {
 
 #[test]
 fn every_key_has_a_variable_of_its_own() {
-    let variables: std::collections::BTreeSet<String> = KEYS.iter().map(|key| key.variable()).collect();
+    let variables: std::collections::BTreeSet<String> =
+        KEYS.iter().map(|key| variable_for(key.name)).collect();
     assert_eq!(variables.len(), KEYS.len());
     for variable in variables {
         assert_says(with_variables(&[(&variable, "\0=")]), &[&variable]);
@@ -200,14 +202,31 @@ fn encodings_and_line_ends_read_the_same() {
         utf16(&format!("\u{FEFF}{text}"), u16::to_be_bytes),
         utf16(text, u16::to_le_bytes),
     ] {
-        assert_eq!(with_file(sources(&[("PGHOIST_UPSTREAM", URL)]), bytes).unwrap(), expected);
+        assert_eq!(
+            with_file(sources(&[("PGHOIST_UPSTREAM", URL_WITHOUT_PASSWORD)]), bytes).unwrap(),
+            expected
+        );
     }
     assert_says(with_file(sources(&[]), b"\n# caf\xE9"), &["line 2 is not UTF-8"]);
 }
 
 #[test]
+fn a_password_from_a_higher_layer_wins() {
+    let password =
+        |sources| with_file(sources, "upstream_password_file = 'password'").unwrap().upstream.password;
+    let both = [("PGHOIST_UPSTREAM", URL), ("PGHOIST_UPSTREAM_PASSWORD", "variable")];
+    assert_eq!(password(sources(&both)), Some(Secret::new("variable")));
+    assert_eq!(password(sources(&both).with_flag("upstream", URL)), Some(Secret::new("hunter2")));
+    assert_eq!(
+        password(sources(&[]).with_flag("upstream", URL_WITHOUT_PASSWORD)),
+        Some(Secret::new(" from file "))
+    );
+}
+
+#[test]
 fn a_password_file_beside_the_config_replaces_the_urls_password_and_never_prints() {
-    let config = file("upstream_password_file = 'password'\nadmin.token = 'hunter2'").unwrap();
+    let text = format!("upstream = '{URL}'\nupstream_password_file = 'password'\nadmin.token = 'hunter2'");
+    let config = with_file(sources(&[]), text).unwrap();
     assert_eq!(config.upstream.password, Some(Secret::new(" from file ")));
     let printed = format!("{config:?} {}", config.upstream);
     assert!(!printed.contains("from file") && !printed.contains("hunter2"), "{printed}");
