@@ -11,6 +11,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod big_lists;
 mod binding;
 mod case_file;
 mod cases;

@@ -37,13 +37,13 @@ impl Rule for CompositeIn {
     }
 
     fn apply(&self, query: &Query, cx: &Context) -> Verdict {
-        let (rechecks, mut ctes, mut merit) = (cx.rechecks_rows(query), Vec::new(), Merit::Usual);
+        let mut ctes = Vec::new();
         let replacements = query.find_at_sites(|site, stance| {
             let Some((run, terms)) = cx.listed_terms(site, |run| cx.is_big(run))? else { return Ok(None) };
             let negated = matches!(site, Expr::InList { negated: true, .. });
             let stance = if negated { Stance::Value } else { stance };
             terms.iter().try_for_each(|term| check(term, stance, cx))?;
-            let joins = stance == Stance::Required && terms.len() == 1 && !rechecks;
+            let joins = stance == Stance::Required && terms.len() == 1 && !cx.rechecks_rows(query);
             let mut writer = Writer { run, stance, joins, ctes: Vec::new(), cx };
             let test = match self {
                 Self::Index => writer.by_index(&terms)?,
@@ -51,10 +51,6 @@ impl Rule for CompositeIn {
             };
             let Some(test) = test else { return Ok(None) };
             ctes.extend(writer.ctes);
-            // EXISTS that cannot become a join reads the list again for each row.
-            if !joins && !terms.iter().all(Term::is_equality) {
-                merit = Merit::Gamble;
-            }
             Ok(Some(if negated { test.negated() } else { test }))
         })?;
         if replacements.is_empty() {
@@ -63,7 +59,7 @@ impl Rule for CompositeIn {
         cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
         let mut rewritten = query.with_replaced(&replacements);
         rewritten.with.extend(ctes);
-        merit.of(rewritten)
+        Merit::Usual.of(rewritten)
     }
 }
 

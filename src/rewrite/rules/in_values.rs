@@ -50,9 +50,7 @@ impl Rule for InValues {
         cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
         let mut rewritten = query.with_replaced(&replacements);
         rewritten.with.extend(ctes);
-        // On one table, the list as it stands already gets an index scan or a hashed filter.
-        let joins = query.sources().len() > 1 && !cx.rechecks_rows(query);
-        if joins { Merit::Usual } else { Merit::Gamble }.of(rewritten)
+        Merit::Usual.of(rewritten)
     }
 }
 

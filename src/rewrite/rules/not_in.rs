@@ -23,23 +23,18 @@ impl Rule for NotIn {
     }
 
     fn apply(&self, query: &Query, cx: &Context) -> Verdict {
-        let mut merit = Merit::Usual;
         let replacements = query.find_at_sites(|site, stance| {
             let Some(exclusion) = Exclusion::of(site, cx).filter(|_| stance != Stance::Value) else {
                 return Ok(None);
             };
             exclusion.check(cx)?;
-            let test = exclusion.null_safe(cx.rechecks_rows(query), cx)?;
-            if stance != Stance::Required {
-                merit = Merit::Gamble;
-            }
-            Ok(Some(test))
+            exclusion.null_safe(cx.rechecks_rows(query), cx).map(Some)
         })?;
         if replacements.is_empty() {
             return Ok(None);
         }
         cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
-        merit.of(query.with_replaced(&replacements))
+        Merit::Usual.of(query.with_replaced(&replacements))
     }
 }
 

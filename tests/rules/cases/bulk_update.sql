@@ -275,3 +275,11 @@ WHERE id IN (1, 7, 8, 9)
 -- given: CREATE RULE note AS ON UPDATE TO child DO ALSO INSERT INTO heap VALUES (old.id, new.n)
 UPDATE child SET n = CASE WHEN id = 1 THEN 1 WHEN id = 2 THEN 2 WHEN id = 7 THEN 7 WHEN id = 8 THEN 8 END
 WHERE id IN (1, 2, 7, 8)
+
+-- case: case_blind_collation
+-- declines: bulk_update unsafe_type
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: ALTER TABLE child ALTER tag TYPE text COLLATE blind
+UPDATE child SET n = CASE WHEN tag = 'A' THEN 1 WHEN tag = 'a' THEN 2 WHEN tag = 'x' THEN 3 WHEN tag = 'y' THEN 4 END
+WHERE tag IN ('a', 'B', 'x', 'y')

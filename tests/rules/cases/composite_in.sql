@@ -392,3 +392,10 @@ SELECT id FROM child WHERE tag LIKE 'a%' OR tag LIKE 'b%' OR tag LIKE 'x%' OR ta
 -- given: CREATE OPERATOR = (LEFTARG = varchar, RIGHTARG = varchar, FUNCTION = same)
 SELECT id FROM parent WHERE (id = 1 AND name = 'ONE') OR (id = 2 AND name = 'TWO') OR (id = 7 AND name = 'x')
   OR (id = 8 AND name = 'y')
+
+-- case: case_blind_collation
+-- declines: composite_in unsafe_type
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: ALTER TABLE child ALTER tag TYPE text COLLATE blind
+SELECT id FROM child WHERE (tag, n) IN (('a', 10), ('A', 10), ('B', 20), ('x', 1))

@@ -290,3 +290,19 @@ SELECT id FROM parent WHERE id IN (4, 3, 2, 1) LIMIT 2
 -- declines: in_values opaque_relation
 -- given: CREATE RULE note AS ON DELETE TO child DO ALSO INSERT INTO heap VALUES (old.id, 0)
 DELETE FROM child WHERE id IN (1, 2, 7, 8)
+
+-- case: spares_an_outer_division
+-- declines: in_values may_raise
+SELECT id FROM (SELECT id, k FROM parent WHERE id IN (2, 4, 7, 8)) p WHERE 10 / k + id + id + id + id > 1
+
+-- case: case_blind_collation
+-- fires: in_array
+-- declines: in_values unsafe_type
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: ALTER TABLE child ALTER tag TYPE text COLLATE blind
+SELECT id FROM child WHERE tag IN ('a', 'A', 'B', 'x')
+-- form: in_array
+SELECT child.id
+FROM child
+WHERE child.tag = ANY ('{"a","A","B","x"}'::text[])

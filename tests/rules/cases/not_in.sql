@@ -266,3 +266,10 @@ SELECT id FROM child WHERE id NOT IN (SELECT 10 / k FROM parent)
 -- given: CREATE FUNCTION unsure(int, text) RETURNS boolean LANGUAGE sql RETURN NULL::boolean
 -- given: CREATE OPERATOR = (LEFTARG = int, RIGHTARG = text, FUNCTION = unsure)
 SELECT id FROM parent WHERE id NOT IN (SELECT tag FROM child)
+
+-- case: case_blind_collation
+-- declines: not_in unsafe_type
+-- only on: 15
+-- given: CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)
+-- given: ALTER TABLE child ALTER tag TYPE text COLLATE blind
+SELECT id FROM child WHERE tag NOT IN (SELECT DISTINCT name FROM parent WHERE id < 3)
