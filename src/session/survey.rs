@@ -53,7 +53,9 @@ pub async fn survey(
     notifications: &mut BytesMut,
 ) -> Result<(), AsideError> {
     let session_mode = state.pins.contains(Pins::SESSION_MODE);
-    let doubtful = if session_mode { Pins::empty() } else { changes.may_pin | changes.may_unpin };
+    // A session keeps its backend anyway, but the names that SQL has prepared still matter.
+    let relevant = if session_mode { Pins::SQL_PREPARE } else { Pins::all() };
+    let doubtful = (changes.may_pin | changes.may_unpin) & relevant;
     let questions: Vec<_> = PIN_QUESTIONS.iter().filter(|(pin, _)| doubtful.contains(*pin)).collect();
     // Values are kept in the client's encoding.
     let recoded = changes.settings.contains(&b"client_encoding"[..]);

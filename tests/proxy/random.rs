@@ -11,7 +11,7 @@ use crate::on_each_version;
 use crate::scene::{Scene, Seen};
 use crate::support::message::{
     bind, close_portal, close_statement, copy_data, copy_done, copy_fail, describe_portal,
-    describe_statement, execute, flush, parse, query, sync,
+    describe_statement, execute, flush, parse, query, sync, unnamed,
 };
 use crate::support::{Endpoint, PATIENCE, Raw, Reply, Version};
 
@@ -84,7 +84,7 @@ impl Generator {
                 "LISTEN silence",
                 "SELECT pg_listening_channels()",
             ],
-            18 => &["DEALLOCATE s1", "DEALLOCATE ALL", "DISCARD ALL"],
+            18 => &["DEALLOCATE s1", "DEALLOCATE ALL"],
             _ => &["", "COPY (SELECT #) TO STDOUT", "DO 'BEGIN RAISE NOTICE ''#''; END'"],
         };
         self.pick(choices).replace('%', &self.table).replace('#', &self.rng.u8(1..10).to_string())
@@ -126,6 +126,8 @@ impl Generator {
             18 => vec![if self.rng.bool() { close_statement(statement) } else { close_portal(portal) }],
             19 => vec![flush()],
             20 => self.copy_in(),
+            21 if self.rng.u8(..4) == 0 => vec![query("DISCARD ALL")],
+            22 if self.rng.u8(..4) == 0 => vec![unnamed("DISCARD ALL", &[]), sync(), close_statement("")],
             _ => vec![sync()],
         }
     }

@@ -55,6 +55,10 @@ async fn the_unnamed_statement_survives_sync(version: Version) {
         B.query("SELECT 'a simple query ends it'"),
         B.sync(&[run("", &[])]),
         A.sync(&[describe_statement(""), run("", &["2"])]),
+        B.query("BEGIN"),
+        B.sync(&[parse("", "SET work_mem = 'much'", &[]), run("", &[])]),
+        B.sync(&[describe_statement("")]),
+        B.query("ROLLBACK"),
         A.sync(&[close_statement("")]),
         A.sync(&[run("", &["3"])]),
     ];
@@ -96,6 +100,9 @@ async fn sql_execute_finds_a_protocol_name(version: Version) {
         B.query("EXECUTE s (1)"),
         A.query("EXPLAIN (COSTS OFF) EXECUTE s (1)"),
         A.query("PREPARE s AS SELECT 1"),
+        A.query("PREPARE taken AS SELECT 1"),
+        A.sync(&[parse("taken", "SELECT 2", &[])]),
+        A.sync(&[parse("taken", "SELECT missing", &[])]),
     ];
     Scene::new(version, 2).await.compare("", &script).await;
 }

@@ -131,7 +131,10 @@ impl Relay {
         }
         let leads_query = failed.leads_query;
         let sync = self.owed.iter().position(|owed| owed.sent == Sent::Sync);
+        // A failed transaction cannot parse it again, so it is not given up for lost without cause.
+        let mut unnamed_in_doubt = false;
         for skipped in self.owed.drain(..sync.unwrap_or(self.owed.len())).rev() {
+            unnamed_in_doubt |= skipped.unnamed.is_some() || skipped.hidden && skipped.sent == Sent::Parse;
             match skipped.undo {
                 Some(Undo::Forget(statement)) => drop(self.statements.remove(&statement.name)),
                 Some(Undo::Remember(statement)) => self.statements.insert(statement),
@@ -144,7 +147,7 @@ impl Relay {
         unnamed.deferred &= sync.is_some();
         if !unnamed.deferred && self.owed.iter().all(|owed| owed.unnamed.is_none()) {
             unnamed.latest = unnamed.confirmed.clone();
-            unnamed.on_backend = None;
+            unnamed.on_backend.take_if(|_| unnamed_in_doubt);
         }
         match sync {
             Some(_) => {}

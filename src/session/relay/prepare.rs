@@ -67,7 +67,7 @@ impl Relay {
             if in_place {
                 self.forward(request, far, owed);
             } else {
-                self.check_name_is_free(&statement.name, far);
+                self.check_name_is_free(&statement, far);
                 self.prepare(&statement, statement.signature.clone(), owed, far);
             }
         }
@@ -101,13 +101,14 @@ impl Relay {
             && self.pool.is_exhausted()
     }
 
-    /// Fails as Postgres would if SQL's `PREPARE` has taken the name.
-    fn check_name_is_free(&mut self, name: &[u8], far: &mut Far<'_>) {
+    /// Fails as Postgres would if SQL's `PREPARE` has taken the name: for a fault in the text first.
+    fn check_name_is_free(&mut self, statement: &Arc<Statement>, far: &mut Far<'_>) {
+        let name = &statement.name[..];
         let pending = self.state.changes.as_ref().map_or(Pins::empty(), |changes| changes.may_pin);
-        let may_be_taken = (self.state.pins | pending).intersects(Pins::SQL_PREPARE | Pins::SESSION_MODE);
+        let may_be_taken = (self.state.pins | pending).contains(Pins::SQL_PREPARE);
         if may_be_taken && !name.starts_with(NAME_PREFIX) && !self.lent_names.contains(name) {
-            let undo = self.statements.get(name).cloned().map(Undo::Forget);
-            frontend::parse(far.outbound, name, b"", &[]);
+            let undo = Some(Undo::Forget(statement.clone()));
+            frontend::parse(far.outbound, name, statement.text(), statement.param_types());
             self.owe(Owed { undo, ..Owed::hidden(Sent::Parse) });
             frontend::close(far.outbound, STATEMENT, name);
             self.owe(Owed::hidden(Sent::Close));
