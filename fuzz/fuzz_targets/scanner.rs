@@ -22,8 +22,10 @@ const ENCODINGS: [Encoding; 8] = [
 
 fuzz_target!(|input: &[u8]| {
     let Some((&choice, sql)) = input.split_first() else { return };
-    let dialect =
-        Dialect { standard_conforming_strings: choice & 8 == 0, encoding: ENCODINGS[usize::from(choice & 7)] };
+    let dialect = Dialect {
+        standard_conforming_strings: choice & 8 == 0,
+        encoding: ENCODINGS[usize::from(choice & 7)],
+    };
     let tokens = tokens(sql, dialect);
     assert_eq!(fingerprint(sql, dialect).is_ok(), tokens.is_some());
     let arguments = vec![Argument { value: Some(Bytes::copy_from_slice(sql)), ..Argument::default() }; 9];
@@ -51,7 +53,9 @@ fn tokens_tile_the_text(sql: &[u8], dialect: Dialect, all: &[Token]) {
         let text = &sql[token.start..token.end];
         assert_eq!(tokens(text, dialect), Some(vec![Token { kind: token.kind, start: 0, end: text.len() }]));
         match token.kind {
-            TokenKind::String => assert!(string_value(text, dialect).is_none_or(|value| value.len() < text.len())),
+            TokenKind::String => {
+                assert!(string_value(text, dialect).is_none_or(|value| value.len() < text.len()))
+            }
             TokenKind::Integer => assert!(integer_value(text).is_none_or(|value| value >= 0)),
             kind => assert!(identifier_name(kind, text, dialect).is_none_or(|name| name.len() <= 63)),
         }
@@ -68,7 +72,8 @@ fn the_skeleton_renders_back(scanned: &Scanned, dialect: Dialect) {
         || scanned.slots().iter().flat_map(|slot| &slot.values).any(|&value| scanned.text(value)[0] == b'-');
     let words = |sql: &[u8]| -> Vec<Vec<u8>> {
         let tokens = tokens(sql, dialect).expect("rendered text has tokens").into_iter();
-        let counts = |token: &Token| !(adds_parentheses && matches!(token.kind, TokenKind::Open | TokenKind::Close));
+        let counts =
+            |token: &Token| !(adds_parentheses && matches!(token.kind, TokenKind::Open | TokenKind::Close));
         tokens.filter(counts).map(|token| token.text(sql).to_vec()).collect()
     };
     assert_eq!(words(&rendered.sql), words(scanned.sql()));
@@ -84,11 +89,16 @@ fn the_skeleton_renders_back(scanned: &Scanned, dialect: Dialect) {
 fn an_array_is_one_token(scanned: &Scanned, dialect: Dialect) {
     for element_type in [oid::TEXT, oid::INT8, oid::UUID] {
         let form = format!("(pghoist_array(0, $1, {element_type}))");
-        let Ok(Ok(rendered)) = Template::compile(&form, scanned).map(|template| template.render(scanned)) else {
+        let Ok(Ok(rendered)) = Template::compile(&form, scanned).map(|template| template.render(scanned))
+        else {
             continue;
         };
         let tokens = tokens(&rendered.sql, dialect).expect("rendered text has tokens");
-        let kinds: Vec<_> = tokens.iter().map(|token| token.kind).filter(|&kind| kind != TokenKind::Semicolon).collect();
-        assert!(matches!(kinds[..], [TokenKind::Open, TokenKind::String | TokenKind::Parameter, TokenKind::Close]));
+        let kinds: Vec<_> =
+            tokens.iter().map(|token| token.kind).filter(|&kind| kind != TokenKind::Semicolon).collect();
+        assert!(matches!(
+            kinds[..],
+            [TokenKind::Open, TokenKind::String | TokenKind::Parameter, TokenKind::Close]
+        ));
     }
 }

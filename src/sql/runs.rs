@@ -14,6 +14,8 @@ pub(super) const MOST_VARIANTS: usize = 16;
 /// With these two bounds, no token is looked at more than a few times.
 const DEEPEST_ELEMENT: usize = 6;
 const LONGEST_ARM: usize = 256;
+/// Room for as many columns as a table can have.
+const LONGEST_ROW: usize = 16_384;
 
 pub(super) struct Found {
     /// Where the first element of each spelling is, in an order that does not depend on the values.
@@ -134,7 +136,7 @@ impl Finder<'_> {
 
     fn element_end(&self, kind: RunKind, start: usize) -> Option<usize> {
         let first = self.lexemes.get(start)?;
-        let longest = if kind == RunKind::Rows { usize::MAX } else { LONGEST_ARM };
+        let longest = if kind == RunKind::Rows { LONGEST_ROW } else { LONGEST_ARM };
         if first.kind == TokenKind::OpenBracket || kind == RunKind::Rows && first.kind != TokenKind::Open {
             return None;
         }

@@ -3,9 +3,8 @@
 //! Postgres runs out of stack on some long lists. The sample has the same result columns and parameter types
 //! as the whole statement, and Postgres can always describe it.
 
-use std::collections::HashMap;
-
 use bytes::Bytes;
+use foldhash::{HashMap, HashMapExt};
 
 use super::render::Writer;
 use super::{Classes, Parameter, Run, Scanned, SlotId, Template};
@@ -56,7 +55,8 @@ impl Scanned {
     /// Chooses the first two elements, and each that mixes classes and declared types in a new way. Points the
     /// parameters of the others at those of the element like them.
     fn choose_elements(&self, run: &Run, alike: &mut [usize]) -> Option<Vec<bool>> {
-        let mut first_of_kind = HashMap::new();
+        let mut first_of_kind = vec![HashMap::new(); run.variants.len()];
+        let mut kind = Vec::new();
         let mut passed = vec![0; run.variants.len()];
         let mut chosen = Vec::with_capacity(run.layout.len());
         for &variant in &run.layout {
@@ -65,11 +65,13 @@ impl Scanned {
             let values = |place: usize| slots().map(move |slot| slot.values[place]);
             let place = passed[variant];
             passed[variant] += 1;
-            let kind: Vec<_> = values(place)
-                .map(|value| (value.class, self.argument(value).map(|bound| bound.type_oid)))
-                .collect();
+            kind.clear();
+            kind.extend(
+                values(place).map(|value| (value.class, self.argument(value).map(|bound| bound.type_oid))),
+            );
             let is_reused = kind.iter().any(|(class, _)| class.contains(Classes::REUSED));
-            let first = *first_of_kind.entry((variant, kind)).or_insert(place);
+            let known = first_of_kind[variant].get(&kind).copied();
+            let first = known.unwrap_or_else(|| *first_of_kind[variant].entry(kind.clone()).or_insert(place));
             let keep = first == place || chosen.len() < 2 || is_reused;
             chosen.push(keep);
             for (value, first) in values(place).zip(values(first)).filter(|_| !keep) {

@@ -16,6 +16,8 @@ use super::{
 
 /// An OR chain or a CASE this long is a run even when it is not big, so that its length makes no new key.
 const ARMS_OF_A_RUN: usize = 8;
+/// More than the rules would look at. Without a bound, slots could take thirty times a statement's size.
+const LONGEST_SKELETON: usize = 2 << 20;
 
 /// Takes a statement apart. Runs of `big_list` or more elements are marked as big.
 pub fn scan(
@@ -35,7 +37,7 @@ pub fn scan(
     let finder = Finder { sql: &sql, lexemes: &lexemes, fewest_arms: big_list.min(ARMS_OF_A_RUN) };
     let text = Vec::with_capacity((2 * sql.len()).min(4096));
     let mut builder = Builder { finder, big_list, text, slots: Vec::new(), runs: Vec::new() };
-    builder.statement(plain_lists);
+    builder.statement(plain_lists)?;
     let Builder { text, mut slots, runs, .. } = builder;
     classify(&mut slots, &sql, &arguments)?;
     let (skeleton, key) = with_key(text, &slots, &runs)?;
@@ -51,12 +53,15 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn statement(&mut self, plain_lists: Vec<Vec<Value>>) {
+    fn statement(&mut self, plain_lists: Vec<Vec<Value>>) -> Result<(), ScanError> {
         let mut plain_lists = plain_lists.into_iter();
         let lexemes = self.finder.lexemes;
         let has_or = lexemes.iter().any(|lexeme| lexeme.keyword == Keyword::Or);
         let mut at = 0;
         while let Some(lexeme) = lexemes.get(at) {
+            if self.text.len() > LONGEST_SKELETON {
+                return Err(ScanError::Unsupported("this much text outside lists"));
+            }
             if let Some((kind, found)) = self.finder.run_at(at, has_or) {
                 at = found.end;
                 self.run(kind, found);
@@ -72,6 +77,7 @@ impl Builder<'_> {
             }
             at += 1;
         }
+        Ok(())
     }
 
     fn plain_list(&mut self, values: Vec<Value>) {

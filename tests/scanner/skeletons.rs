@@ -123,6 +123,8 @@ fn refuses_what_a_form_could_not_carry() {
             sql.escape_ascii()
         );
     }
+    let endless = scan(format!("SELECT {}", "1,".repeat(400_000)).into(), Dialect::default(), 2, Vec::new());
+    assert!(matches!(endless, Err(ScanError::Unsupported(_))));
     assert_eq!(result(b"SELECT $0", Encoding::Utf8), Err(ScanError::Malformed(7)));
     assert_eq!(result(b"SELECT '\xe9\x0b'", Encoding::SingleByte), Ok(()));
     assert!(result(b"SELECT \xc3\xa9", Encoding::SingleByte).is_err());

@@ -33,9 +33,7 @@ impl Rule for BulkUpdate {
         let is_assigned = |site: &Expr| {
             update.assignments.iter().any(|set| set.value.any(&mut |expr| std::ptr::eq(expr, site)))
         };
-        let cases = query.find_at_sites(|site, _| {
-            if matches!(site, Expr::Case { .. }) && is_assigned(site) { Case::of(site, cx) } else { Ok(None) }
-        })?;
+        let cases = query.find_at_sites(|site, _| Ok(Case::of(site, cx)?.filter(|_| is_assigned(site))))?;
         let Some((_, first)) = cases.first() else { return Ok(None) };
         let mut conditions = update.filter.iter().flat_map(Expr::conjuncts);
         let listed = conditions
