@@ -17,8 +17,6 @@ impl Context<'_> {
     /// A new join order tests conditions on other rows than the old one, and reads rows in another order.
     pub fn require_free_plan(&self, query: &Query) -> Result<(), Decline> {
         require(!self.place.locked, Decline::RowLocks)?;
-        // Postgres refuses some full joins, unless a filter lets it demote them.
-        require(!query.from_items().iter().any(has_full_join), Decline::Unsupported)?;
         for facts in query.sources().into_iter().map(|source| self.source(source.id)) {
             let reason = if facts.table.is_some() { Decline::OpaqueRelation } else { Decline::MayRaise };
             require(!facts.can_raise && !facts.volatile, reason)?;
@@ -50,8 +48,4 @@ impl Context<'_> {
         let varying = &chain.sources() - &self.determined(&chain, &keys, &Sources::new());
         loose.into_iter().any(|key| !key.free_sources().is_disjoint(&varying))
     }
-}
-
-fn has_full_join(item: &FromItem) -> bool {
-    matches!(item, FromItem::Join(join) if join.kind == JoinKind::Full || has_full_join(&join.left) || has_full_join(&join.right))
 }

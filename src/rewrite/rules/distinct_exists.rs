@@ -53,24 +53,19 @@ impl Rule for DistinctExists {
         cx.require_free_plan(query)?;
 
         let probes: Vec<_> = branches.into_iter().flat_map(|branch| has_row(branch, cx)).collect();
-        let merit = match self {
-            Self::Plain => Merit::Usual,
-            Self::SortFirst
-                if drops_distinct
-                    && !probes.is_empty()
-                    && sort_first(query, &mut trunk, &probes, cx).is_some() =>
-            {
-                Merit::Gamble
+        if let Self::SortFirst = self {
+            let has_page_to_fill = drops_distinct && !probes.is_empty();
+            if !has_page_to_fill || sort_first(query, &mut trunk, &probes, cx).is_none() {
+                return Ok(None);
             }
-            Self::SortFirst => return Ok(None),
-        };
+        }
         trunk.conditions.extend(probes);
         let mut rewritten = trunk.under(query, cx);
         if let Some(select) = rewritten.select_mut().filter(|_| drops_distinct) {
             select.distinct = Distinct::No;
         }
         require_same_values(query, &rewritten)?;
-        merit.of(rewritten)
+        Merit::Usual.of(rewritten)
     }
 }
 

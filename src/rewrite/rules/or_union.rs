@@ -22,7 +22,7 @@
 //! - Every source gives the same rows each time it is read, and none is locked.
 //! - No condition and no source can raise an error, since an arm now runs on rows that an earlier one spared it.
 
-use crate::rewrite::analysis::{Chain, Position, Sources};
+use crate::rewrite::analysis::{Chain, Sources};
 use crate::rewrite::joins::{over_union, split_coalesce, unwrap_coalesces};
 use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
 use crate::sql::tree::*;
@@ -53,10 +53,7 @@ impl Rule for OrUnion {
         cx.require_free_plan(query)?;
 
         let arms = arms.into_iter().map(|terms| arm(&chain, at, terms, cx)).collect();
-        // The original stops at the first few rows. A union that is sorted or probed for each row may not.
-        let stops_early =
-            query.limit.is_some() || cx.place.position == Position::Exists || query.is_correlated();
-        if stops_early { Merit::Gamble } else { Merit::Usual }.of(over_union(query, arms, cx)?)
+        Merit::Usual.of(over_union(query, arms, cx)?)
     }
 }
 

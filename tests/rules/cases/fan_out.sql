@@ -283,14 +283,14 @@ LEFT JOIN heap h ON h.a = p.id GROUP BY p.id
 SELECT count(DISTINCT p.id), count(DISTINCT c.id), count(DISTINCT h.b) FROM parent p
 LEFT JOIN child c ON c.parent_id = p.id LEFT JOIN heap h ON h.a = p.id
 -- form: fan_out
-SELECT count(DISTINCT arms_1.id), count(DISTINCT arms_1.column_1), count(DISTINCT arms_1.b)
+SELECT count(DISTINCT arms_1.id), count(DISTINCT arms_1.value_2), count(DISTINCT arms_1.b)
 FROM (
-  SELECT p.id, c.id AS column_1, h.b
+  SELECT p.id, c.id AS value_2, h.b
   FROM parent AS p
   LEFT JOIN child AS c ON c.parent_id = p.id
   LEFT JOIN heap AS h ON false
   UNION ALL
-  SELECT p.id, c.id AS column_1, h.b
+  SELECT p.id, c.id AS value_2, h.b
   FROM parent AS p
   LEFT JOIN child AS c ON false
   LEFT JOIN heap AS h ON h.a = p.id

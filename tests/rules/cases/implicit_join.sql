@@ -2,14 +2,14 @@
 -- fires: implicit_join, or_union
 SELECT p.id, c.id FROM parent p, child c WHERE c.parent_id = p.id AND (p.name = 'two' OR c.tag = 'b')
 -- form: implicit_join+or_union
-SELECT arms_1.id, arms_1.column_1 AS id
+SELECT arms_1.id, arms_1.value_2 AS id
 FROM (
-  SELECT p.id, c.id AS column_1
+  SELECT p.id, c.id AS value_2
   FROM parent AS p
   JOIN child AS c ON c.parent_id = p.id
   WHERE p.name = 'two'
   UNION ALL
-  SELECT p.id, c.id AS column_1
+  SELECT p.id, c.id AS value_2
   FROM parent AS p
   JOIN child AS c ON c.parent_id = p.id
   WHERE c.tag = 'b' AND (p.name = 'two') IS NOT TRUE
@@ -38,15 +38,15 @@ WHERE EXISTS (
 -- fires: implicit_join, or_union
 SELECT * FROM parent p, heap h, child c WHERE c.parent_id = p.id AND h.a = c.id AND (h.b = 1 OR c.tag = 'b')
 -- form: implicit_join+or_union
-SELECT arms_1."id", arms_1."k", arms_1."code", arms_1."ratio", arms_1."uid", arms_1."feel", arms_1."name", arms_1."a", arms_1."b", arms_1.column_1 AS "id", arms_1."parent_id", arms_1."n", arms_1."tag"
+SELECT arms_1."id", arms_1."k", arms_1."code", arms_1."ratio", arms_1."uid", arms_1."feel", arms_1."name", arms_1."a", arms_1."b", arms_1.value_10 AS "id", arms_1."parent_id", arms_1."n", arms_1."tag"
 FROM (
-  SELECT p."id", p."k", p."code", p."ratio", p."uid", p."feel", p."name", h."a", h."b", c."id" AS column_1, c."parent_id", c."n", c."tag"
+  SELECT p."id", p."k", p."code", p."ratio", p."uid", p."feel", p."name", h."a", h."b", c."id" AS value_10, c."parent_id", c."n", c."tag"
   FROM parent AS p
   JOIN child AS c ON c.parent_id = p.id
   JOIN heap AS h ON h.a = c.id
   WHERE h.b = 1
   UNION ALL
-  SELECT p."id", p."k", p."code", p."ratio", p."uid", p."feel", p."name", h."a", h."b", c."id" AS column_1, c."parent_id", c."n", c."tag"
+  SELECT p."id", p."k", p."code", p."ratio", p."uid", p."feel", p."name", h."a", h."b", c."id" AS value_10, c."parent_id", c."n", c."tag"
   FROM parent AS p
   JOIN child AS c ON c.parent_id = p.id
   JOIN heap AS h ON h.a = c.id

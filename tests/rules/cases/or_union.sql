@@ -139,13 +139,13 @@ FROM (
 -- fires: or_union
 SELECT a.id, b.id FROM author a JOIN book b ON b.id = a.favourite_id OR b.id = a.first_id
 -- form: or_union
-SELECT arms_1.id, arms_1.column_1 AS id
+SELECT arms_1.id, arms_1.value_2 AS id
 FROM (
-  SELECT a.id, b.id AS column_1
+  SELECT a.id, b.id AS value_2
   FROM author AS a
   JOIN book AS b ON b.id = a.favourite_id
   UNION ALL
-  SELECT a.id, b.id AS column_1
+  SELECT a.id, b.id AS value_2
   FROM author AS a
   JOIN book AS b ON b.id = a.first_id AND (b.id = a.favourite_id) IS NOT TRUE
 ) AS arms_1
