@@ -87,7 +87,17 @@ async fn auth_query_passes_scram_keys_through(version: Version) {
     let server = Postgres::shared(version).endpoint();
     let role = server.as_user(&unique_name("role"), "pencil");
     server.execute(&format!("CREATE ROLE {} LOGIN PASSWORD 'pencil'", role.user)).await;
-    let proxy = Proxy::to(&server).config(AUTH_QUERY).start().await;
+    // As the manual has it: the role that asks is no superuser.
+    let asker = new_role(&server, "").await;
+    let function = "CREATE FUNCTION public.pghoist_verifier(name) RETURNS TABLE (name name, verifier text) \
+        LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp \
+        AS 'SELECT rolname, rolpassword FROM pg_authid WHERE rolname = $1 AND NOT rolsuper'; \
+        REVOKE ALL ON FUNCTION public.pghoist_verifier FROM PUBLIC";
+    server
+        .execute(&format!("{function}; GRANT EXECUTE ON FUNCTION public.pghoist_verifier TO {}", asker.user))
+        .await;
+    let proxy =
+        Proxy::to(&asker).config("auth.query = 'SELECT * FROM public.pghoist_verifier($1)'").start().await;
 
     let (mut first, mut second) = (through(&proxy, &role).raw().await, through(&proxy, &role).raw().await);
     assert!(used_scram(&first.greeting));

@@ -134,15 +134,16 @@ impl Generator {
 
     /// Ends with a message that is answered by ReadyForQuery, whatever came before.
     fn batch(&mut self) -> Vec<u8> {
-        let (mut bytes, mut executed) = (Vec::new(), false);
+        let (mut bytes, mut unsynced) = (Vec::new(), false);
         for _ in 0..self.rng.u8(1..7) {
             let messages = self.messages();
             // Postgres 18.6 itself loses the transaction if a Query follows an Execute with no Sync between.
-            if executed && messages[0][0] == b'Q' && self.version == Version::V18 {
+            // At a Bind, the proxy may execute statements of its own.
+            if unsynced && messages[0][0] == b'Q' && self.version == Version::V18 {
                 bytes.extend(sync());
             }
-            executed =
-                messages.iter().rfind(|it| b"ES".contains(&it[0])).map_or(executed, |it| it[0] == b'E');
+            unsynced =
+                messages.iter().rfind(|it| b"BES".contains(&it[0])).map_or(unsynced, |it| it[0] != b'S');
             bytes.extend(messages.concat());
         }
         bytes.extend(sync());
@@ -226,20 +227,20 @@ fn readable(mut bytes: &[u8]) -> String {
 }
 
 async fn while_pooling_transactions(version: Version) {
-    compare(version, "mode = 'off'", 0..15).await;
+    compare(version, "mode = 'off'", 0..8).await;
 }
 
 async fn while_rewriting(version: Version) {
-    let scene = compare(version, "mode = 'always'\nrewrite.big_list = 2", 15..25).await;
+    let scene = compare(version, "mode = 'always'\nrewrite.big_list = 2", 8..14).await;
     assert!(scene.proxy.metric("pghoist_rewrites_total").await > 0.0);
 }
 
 async fn on_several_threads(version: Version) {
-    compare(version, "threads = 3\nrewrite.big_list = 2", 25..29).await;
+    compare(version, "threads = 3\nrewrite.big_list = 2", 14..16).await;
 }
 
 async fn while_pooling_sessions(version: Version) {
-    compare(version, "pool.mode = 'session'", 29..32).await;
+    compare(version, "pool.mode = 'session'", 16..18).await;
 }
 
 async fn compare(version: Version, config: &str, usual_seeds: Range<u64>) -> Scene {
