@@ -77,9 +77,9 @@ impl<'a> Context<'a> {
         self.effort_left.set(EFFORT);
     }
 
-    /// Spends one step. With none left, an analysis gives its cautious answer.
-    pub(super) fn take_step(&self) -> bool {
-        self.effort_left.replace(self.effort_left.get().saturating_sub(1)) > 0
+    /// Spends effort. With none left, an analysis gives its cautious answer.
+    pub(super) fn take_steps(&self, steps: usize) -> bool {
+        self.effort_left.replace(self.effort_left.get().saturating_sub(steps)) > 0
     }
 
     pub fn source(&self, id: SourceId) -> &SourceFacts {

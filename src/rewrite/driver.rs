@@ -25,6 +25,16 @@ const FUEL: usize = 500_000;
 
 /// Gives the forms of a parsed statement. Needs a large stack.
 pub fn rewrite(statement: &Query, catalog: &Catalog, scanned: &Scanned, options: &Options) -> Outcome {
+    rewrite_by(STAGES, statement, catalog, scanned, options)
+}
+
+fn rewrite_by(
+    stages: &[Stage],
+    statement: &Query,
+    catalog: &Catalog,
+    scanned: &Scanned,
+    options: &Options,
+) -> Outcome {
     let values = Values::new(scanned);
     let mut driver =
         Driver { catalog, values: &values, options, fuel: FUEL, declines: Vec::new(), findings: Vec::new() };
@@ -33,7 +43,7 @@ pub fn rewrite(statement: &Query, catalog: &Catalog, scanned: &Scanned, options:
     let (forms, repeatable) = match resolved {
         Ok(resolved) => {
             let repeatable = !resolved.cx.borrow().query_is_volatile(&resolved.statement);
-            (driver.forms(resolved), repeatable)
+            (driver.forms(resolved, stages), repeatable)
         }
         Err(reason) => {
             driver.decline(None, reason);
@@ -43,6 +53,9 @@ pub fn rewrite(statement: &Query, catalog: &Catalog, scanned: &Scanned, options:
     let Driver { declines, findings, .. } = driver;
     Outcome { forms, declines, findings, conditions: values.conditions(), repeatable }
 }
+
+/// Alternatives, each a sequence of rules.
+type Stage = &'static [&'static [&'static dyn Rule]];
 
 struct Resolved<'a> {
     statement: Query,
@@ -82,9 +95,9 @@ struct Driver<'a> {
 }
 
 impl<'a> Driver<'a> {
-    fn forms(&mut self, original: Resolved<'a>) -> Vec<Form> {
+    fn forms(&mut self, original: Resolved<'a>, stages: &[Stage]) -> Vec<Form> {
         let mut candidates = vec![Candidate { resolved: Rc::new(original), fired: Vec::new(), detours: 0 }];
-        for stage in STAGES {
+        for stage in stages {
             candidates = candidates.into_iter().flat_map(|candidate| self.branch(candidate, stage)).collect();
             candidates.sort_by_key(|candidate| candidate.detours);
             candidates.truncate(MAX_CANDIDATES);
@@ -107,11 +120,7 @@ impl<'a> Driver<'a> {
 
     /// Each alternative that gains something, and then the candidate as it was. Where none gains, one that
     /// only prepares takes the candidate's place.
-    fn branch(
-        &mut self,
-        candidate: Candidate<'a>,
-        alternatives: &[&[&'static dyn Rule]],
-    ) -> Vec<Candidate<'a>> {
+    fn branch(&mut self, candidate: Candidate<'a>, alternatives: Stage) -> Vec<Candidate<'a>> {
         let before = candidate.fired.len();
         let (mut gaining, mut prepared): (Vec<Candidate>, _) = (Vec::new(), None);
         for rules in alternatives {
@@ -242,5 +251,62 @@ fn replace_level(query: &mut Query, countdown: &mut usize, new: &mut Option<Quer
     *countdown = countdown.saturating_sub(1);
     if let Some(new) = new.take_if(|_| *countdown == 0) {
         *query = new;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rewrite::Verdict;
+    use crate::sql::tree::{Expr, Name};
+    use crate::sql::{Dialect, parse, scan};
+
+    struct Edit(&'static str, fn(&mut Query));
+
+    impl Rule for Edit {
+        fn name(&self) -> &'static str {
+            self.0
+        }
+
+        fn apply(&self, query: &Query, _: &Context) -> Verdict {
+            let mut query = query.clone();
+            self.1(&mut query);
+            Merit::Usual.of(query)
+        }
+    }
+
+    const SOUND: Edit = Edit("sound", |query| query.select_mut().unwrap().filter = Some(Expr::TRUE));
+
+    fn outcome(stages: &[Stage], disabled: &[&str]) -> (Vec<String>, Vec<Decline>) {
+        let scanned = scan("SELECT 1 AS a".into(), Dialect::default(), 4, Vec::new()).unwrap();
+        let options =
+            Options { max_nesting: 9, disabled_rules: disabled.iter().map(|&rule| rule.into()).collect() };
+        let statement = parse(scanned.skeleton(), options.max_nesting).unwrap();
+        let Outcome { forms, declines, .. } =
+            rewrite_by(stages, &statement, &Catalog::default(), &scanned, &options);
+        (forms.into_iter().map(|form| form.name).collect(), declines.iter().map(|it| it.reason).collect())
+    }
+
+    #[test]
+    fn a_faulty_rule_costs_only_its_own_rewrite() {
+        const PANICS: Edit = Edit("panics", |_| panic!("on purpose"));
+        const RENAMES: Edit =
+            Edit("renames", |query| query.select_mut().unwrap().items[0].name = Name::bare("b"));
+        const DANGLES: Edit = Edit("dangles", |query| {
+            query.select_mut().unwrap().filter = Some(Expr::column(&Name::bare("t"), &Name::bare("c")));
+        });
+        let reasons = vec![Decline::Panic, Decline::NameCapture, Decline::Unresolved];
+        assert_eq!(
+            outcome(&[&[&[&PANICS, &RENAMES, &DANGLES, &SOUND]]], &[]),
+            (vec!["sound".into()], reasons)
+        );
+    }
+
+    #[test]
+    fn stages_compose_and_each_may_be_skipped_or_switched_off() {
+        const OTHER: Edit = Edit("other", |query| query.offset = Some(Expr::integer(0)));
+        let stages: &[Stage] = &[&[&[&SOUND]], &[&[&OTHER]]];
+        assert_eq!(outcome(stages, &[]).0, ["sound+other", "sound", "other"]);
+        assert_eq!(outcome(stages, &["sound"]).0, ["other"]);
     }
 }

@@ -12,6 +12,8 @@
 //!
 //! Under LIMIT, a subquery that only the select list needs stays: Postgres runs it after sorting.
 
+use std::cmp::Ordering;
+
 use super::analysis::{Clause, Copies, Position};
 use super::{Context, Decline, require};
 use crate::sql::tree::*;
@@ -96,11 +98,33 @@ impl<'q, 'c> Hoist<'q, 'c> {
         };
         stays_whole
             && self.cx.place.fully_read
-            && !self.query.is_sliced()
+            && (!self.query.is_sliced() || self.sorts_every_row())
             && terms().filter(|term| term.has_subquery()).count() <= 1
             && !terms().any(has_freedom)
             && !having.iter().any(|having| self.cx.can_raise(having))
             && !self.query.exprs().into_iter().any(|expr| self.cx.has_set_returning(expr))
+    }
+
+    /// No index can give the first sort key, so LIMIT stops nothing early. Postgres puts off until after the
+    /// sort an item that has a subquery; once that is gone it does not, so the rest of the item must be safe.
+    fn sorts_every_row(&self) -> bool {
+        let (query, cx) = (self.query, self.cx);
+        let first_key = query.order_by.first().map(|key| query.expand(&key.expr));
+        let is_own = |subquery: &Expr| !subquery.free_sources().is_disjoint(&query.own_sources());
+        let may_move_up =
+            |item: &Item| item.expr.has_subquery() && cx.can_raise_outside_subqueries(&item.expr);
+        // An equality may make the key a constant, or the same as a column.
+        let may_fix_key = |term: &Expr| match term {
+            Expr::Binary { op, .. } if matches!(op.as_str(), "<" | "<=" | ">" | ">=" | "<>") => false,
+            Expr::Is { test: Test::Null, .. } | Expr::Between { .. } => false,
+            _ => term.has_subquery(),
+        };
+        let mut sites = Vec::new();
+        first_key.into_iter().for_each(|key| cx.add_sites(key, Clause::SortKey, true, &mut sites));
+        sites.iter().any(|site| site.unguarded && is_own(site.expr))
+            && query.limit.iter().all(|limit| cx.compare_integer(limit, 0) == Some(Ordering::Greater))
+            && !query.filter().into_iter().flat_map(Expr::conjuncts).any(may_fix_key)
+            && !query.items().iter().any(may_move_up)
     }
 
     fn runs_for_every_row(&self, copies: &Copies) -> bool {
@@ -116,7 +140,8 @@ impl<'q, 'c> Hoist<'q, 'c> {
             // An enclosing query may leave a column unread.
             self.cx.place.position == Position::Top
                 && !self.cx.is_grouped(self.query)
-                && runs_in(|clause| matches!(clause, Clause::Item(_) | Clause::SortKey))
+                && (runs_in(|clause| clause == Clause::SortKey)
+                    || !self.query.is_sliced() && runs_in(|clause| matches!(clause, Clause::Item(_))))
         };
         runs && self.is_pinned() && matches!(copies.expr, Expr::Subquery(_))
     }

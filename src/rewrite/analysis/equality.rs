@@ -6,6 +6,9 @@ use crate::rewrite::Context;
 use crate::sql::tree::*;
 use crate::sql::{RunId, SlotId};
 
+/// Comparing copies both expressions.
+const COMPARISON_STEPS: usize = 20;
+
 /// An expression with its own aliases erased and its values set apart. Make it once to compare it often.
 #[derive(Clone, Debug)]
 pub struct Signature {
@@ -95,6 +98,7 @@ impl Context<'_> {
         match (a, b) {
             (Expr::Column(a), Expr::Column(b)) => (a.source, a.index) == (b.source, b.index),
             _ if std::mem::discriminant(a) != std::mem::discriminant(b) => false,
+            _ if !self.take_steps(COMPARISON_STEPS) => false,
             _ => Signature::of(a, self).matches(&Signature::of(b, self), self),
         }
     }

@@ -30,12 +30,14 @@ impl Context<'_> {
     /// As [`Self::at_most_one_row`], without the help of LIMIT.
     pub fn at_most_one_row_unsliced(&self, query: &Query) -> bool {
         let Some(select) = query.select() else { return false };
-        if !self.take_step() || query.exprs().into_iter().any(|expr| self.has_set_returning(expr)) {
+        if !self.take_steps(1) || query.exprs().into_iter().any(|expr| self.has_set_returning(expr)) {
             return false;
         }
         let (fixed, all_single) = self.fixed_columns(query);
-        let is_fixed =
-            |key| query.expand(key).as_column().is_some_and(|key| fixed.contains(&(key.source, key.index)));
+        let is_fixed = |key| match query.expand(key) {
+            Expr::Column(key) => fixed.contains(&(key.source, key.index)),
+            other => matches!(other, Expr::Slot(_) | Expr::Constant(_)),
+        };
         all_single || self.is_grouped(query) && select.group_by.iter().all(is_fixed)
     }
 

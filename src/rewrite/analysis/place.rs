@@ -144,7 +144,9 @@ impl Context<'_> {
             || picks_first
             || updates_from
             || relays_order
-            || query.exprs().into_iter().any(|expr| expr.any(&mut |expr| self.call_depends_on_order(expr)))
+            || query.exprs().into_iter().any(|expr| {
+                expr.any(&mut |expr| self.call_depends_on_order(expr) || self.calls_volatile(expr))
+            })
     }
 
     /// As [`Self::order_picks_result`], for a subquery and all the levels within it.

@@ -22,6 +22,10 @@ impl Context<'_> {
         })
     }
 
+    pub fn can_raise_outside_subqueries(&self, expr: &Expr) -> bool {
+        expr.any(&mut |expr| !matches!(expr, Expr::Subquery(_)) && !self.is_total(expr))
+    }
+
     /// Whether running it can raise. That a scalar subquery gives two rows is the fault of the expression.
     pub fn query_can_raise(&self, query: &Query) -> bool {
         let is_count = |count: &Expr| self.compare_integer(count, -1) == Some(Ordering::Greater);

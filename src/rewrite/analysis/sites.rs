@@ -75,7 +75,13 @@ impl Context<'_> {
         Ok(alike.into_iter().filter_map(copies).collect())
     }
 
-    fn add_sites<'q>(&self, expr: &'q Expr, clause: Clause, unguarded: bool, sites: &mut Vec<Site<'q>>) {
+    pub(in crate::rewrite) fn add_sites<'q>(
+        &self,
+        expr: &'q Expr,
+        clause: Clause,
+        unguarded: bool,
+        sites: &mut Vec<Site<'q>>,
+    ) {
         if let Expr::Subquery(query) | Expr::Exists(query) = expr {
             sites.push(Site { expr, query, clause, unguarded });
         }

@@ -46,7 +46,7 @@ impl Context<'_> {
         let of = |oid| Some(Typed::of(oid));
         match expr {
             Expr::Column(column) => self.column(column)?.typed,
-            _ if !self.take_step() => None,
+            _ if !self.take_steps(1) => None,
             Expr::Slot(slot) => of(self.slot_type(*slot)?),
             Expr::Constant(Constant::Null) => of(UNKNOWN),
             Expr::Constant(Constant::Integer(_)) => of(INT4),

@@ -355,6 +355,49 @@ WHERE once_1."count" > 0 AND (p.name LIKE 'o\' ESCAPE '' OR p.name LIKE 't/%' ES
 SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p, heap
 WHERE (SELECT count(*) FROM child c WHERE c.parent_id = p.id) > 0 AND name LIKE 'z/' ESCAPE '/'
 
+-- case: top_rows_by_a_subquery_that_can_raise
+-- fires: subquery_lateral
+-- ordered
+SELECT p.id, (SELECT sum(c.n) / p.k FROM child c WHERE c.parent_id = p.id) AS share FROM parent p
+WHERE p.k <> 0 AND (SELECT sum(c.n) / p.k FROM child c WHERE c.parent_id = p.id) IS NULL ORDER BY share DESC, p.id LIMIT 1
+-- form: subquery_lateral
+SELECT p.id, once_1.value AS share
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT (
+    SELECT sum(c.n) / p.k
+    FROM child AS c
+    WHERE c.parent_id = p.id
+  ) AS value
+  OFFSET 0
+) AS once_1 ON true
+WHERE p.k <> 0 AND once_1.value IS NULL
+ORDER BY 2 DESC, p.id
+LIMIT 1
+
+-- case: item_raises_only_beyond_the_page
+-- declines: subquery_lateral may_raise
+SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id), 6 / (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p ORDER BY 1 DESC LIMIT 1
+
+-- case: numbered_by_an_enclosing_query
+-- declines: subquery_lateral open_order
+SELECT nextval('ticket'), x.* FROM (SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id) AS n, (SELECT count(*) FROM child c WHERE c.parent_id = p.id) AS m FROM parent p) x
+
+-- case: grouped_by_a_constant
+-- fires: subquery_lateral
+SELECT (SELECT 'some' FROM child WHERE parent_id = p.id GROUP BY 1) FROM parent p, heap
+WHERE (SELECT 'some' FROM child WHERE parent_id = p.id GROUP BY 1) IS NULL
+-- form: subquery_lateral
+SELECT once_1."?column?"
+FROM parent AS p, heap
+LEFT JOIN LATERAL (
+  SELECT 'some'
+  FROM child
+  WHERE child.parent_id = p.id
+  GROUP BY 1
+) AS once_1 ON true
+WHERE once_1."?column?" IS NULL
+
 -- case: guarded_by_case
 -- declines: subquery_lateral may_raise
 SELECT CASE WHEN p.k <> 0 THEN (SELECT sum(c.n) / p.k FROM child c WHERE c.parent_id = p.id) END, CASE WHEN p.k
