@@ -6,4 +6,4 @@ mod load;
 
 pub use check::Check;
 pub use examine::{Analysis, examine, same_columns};
-pub use load::{Loaded, load};
+pub use load::load;

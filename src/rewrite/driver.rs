@@ -174,7 +174,7 @@ impl<'a> Driver<'a> {
                 if !rule.keeps_row_order() {
                     require(!cx.spells_volatile(query), Decline::Volatile)?;
                     require(!place.open_order, Decline::OpenOrder)?;
-                    require(!place.raises_above, Decline::MayRaise)?;
+                    require(!place.raises_above && !place.cost_orders_errors, Decline::MayRaise)?;
                     require(!cx.has_doubtful_full_join(statement), Decline::Unsupported)?;
                 }
                 // Whatever reads this level finds its columns by name and by position.
@@ -226,7 +226,6 @@ impl<'a> Driver<'a> {
         Ok(Form {
             name: parts.join("+"),
             rules,
-            gamble: candidate.fired.iter().any(|(_, merit)| *merit == Merit::Gamble),
             text: print_indented(&candidate.resolved.statement),
             template: template.map_err(|_| Decline::Unsupported)?,
         })

@@ -16,10 +16,10 @@ mod rules;
 mod scope;
 mod values;
 
-pub use context::{Context, SourceFacts};
+pub use context::Context;
 pub use decline::{Decline, require};
 pub use driver::rewrite;
-pub use facts::{Attribute, Catalog, FIRST_USER_OID, Formal, Routine, Table, Type, Typed, UserCast};
+pub use facts::{Attribute, Catalog, Formal, Routine, Table, Type, Typed, UserCast};
 pub use needs::Needs;
 pub use outcome::{Declined, Form, Options, Outcome};
 pub use rule::{Finding, Merit, Rewrite, Rule, Verdict};

@@ -44,8 +44,6 @@ pub struct Form {
     /// Its rules joined by `+`; unique among one outcome's forms.
     pub name: String,
     pub rules: Vec<&'static str>,
-    /// It is of a kind that loses badly on some data.
-    pub gamble: bool,
     /// Indented, with slots for the values.
     pub text: String,
     pub template: Template,

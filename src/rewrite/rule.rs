@@ -32,13 +32,11 @@ pub struct Rewrite {
     pub merit: Merit,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Merit {
     /// Gains nothing itself, so it is sent only along with another rule.
     Preparatory,
     Usual,
-    /// Known to lose badly on some data.
-    Gamble,
 }
 
 impl Merit {

@@ -32,6 +32,9 @@ pub struct Place {
     pub fully_read: bool,
     /// An enclosing query has a condition that can raise, which the planner may test among this one's rows.
     pub raises_above: bool,
+    /// It stands in one of several conditions, of which one can raise. Postgres tests the cheapest first, so a
+    /// change in this query's cost can change which rows reach that one.
+    pub cost_orders_errors: bool,
 }
 
 impl Context<'_> {
@@ -68,11 +71,17 @@ impl Context<'_> {
                 locked: place.locked,
                 fully_read: place.fully_read && !is_cte && reads_all_of_one_source(query),
                 raises_above: *raises_here || is_cte && ctes_raise,
+                cost_orders_errors: place.cost_orders_errors,
             };
             self.add_places(input, below, places);
         }
-        for expr in exprs {
-            expr.each_subquery(&mut |expr, subquery| {
+        let conditions = conditions_of(query);
+        let has_rival_terms = LazyCell::new(|| {
+            conditions.iter().flat_map(|condition| condition.conjuncts()).count() > 1
+                && conditions.iter().any(|condition| self.can_raise(condition))
+        });
+        for whole in exprs {
+            whole.each_subquery(&mut |expr, subquery| {
                 let apart = |position, open_order| Place { position, open_order, ..Place::default() };
                 // The planner may turn EXISTS and IN into joins of this level.
                 let joined =
@@ -83,7 +92,9 @@ impl Context<'_> {
                     Expr::Exists(_) => joined(Position::Exists),
                     _ => joined(Position::Membership),
                 };
-                self.add_places(subquery, below, places);
+                let is_condition = conditions.iter().any(|condition| std::ptr::eq(*condition, whole));
+                let cost_orders_errors = place.cost_orders_errors || is_condition && *has_rival_terms;
+                self.add_places(subquery, Place { cost_orders_errors, ..below }, places);
             });
         }
         places.push(place);
@@ -143,10 +154,45 @@ impl Context<'_> {
         slices_unordered
             || picks_first
             || updates_from
+            || self.groups_by_an_inherited_key(query)
             || relays_order
             || query.exprs().into_iter().any(|expr| {
                 expr.any(&mut |expr| self.call_depends_on_order(expr) || self.calls_volatile(expr))
             })
+    }
+
+    /// Postgres lets a primary key stand for the other columns even where inheritance children repeat it, and
+    /// takes those from any row of the group.
+    fn groups_by_an_inherited_key(&self, query: &Query) -> bool {
+        let Some(select) = query.select().filter(|select| !select.group_by.is_empty()) else { return false };
+        let own = query.own_sources();
+        let is_loose = |column: &Column| {
+            let table = self.source(column.source).table.as_ref();
+            own.contains(&column.source)
+                && table.is_some_and(|table| table.has_children && table.primary_key.is_none())
+                && !select
+                    .group_by
+                    .iter()
+                    .filter_map(|key| query.expand(key).as_column())
+                    .any(|key| (key.source, key.index) == (column.source, column.index))
+        };
+        let mut pending: Vec<_> = select
+            .items
+            .iter()
+            .map(|item| &item.expr)
+            .chain(&select.having)
+            .chain(query.sort_keys())
+            .collect();
+        while let Some(expr) = pending.pop() {
+            if expr.as_column().is_some() || expr.subquery().is_some() {
+                if expr.free_columns().into_iter().any(is_loose) {
+                    return true;
+                }
+            } else if !self.is_aggregate(expr) {
+                pending.extend(expr.children());
+            }
+        }
+        false
     }
 
     /// As [`Self::order_picks_result`], for a subquery and all the levels within it.
@@ -192,4 +238,19 @@ fn reads_all_of_one_source(query: &Query) -> bool {
         && query.sources().len() == 1
         && !query.is_sliced()
         && !query.items().iter().any(has_extreme)
+}
+
+/// ON, WHERE and HAVING.
+fn conditions_of(query: &Query) -> Vec<&Expr> {
+    let mut conditions = Vec::from_iter(
+        query.filter().into_iter().chain(query.select().and_then(|select| select.having.as_ref())),
+    );
+    let mut pending: Vec<_> = query.from_items().iter().collect();
+    while let Some(item) = pending.pop() {
+        if let FromItem::Join(join) = item {
+            conditions.extend(&join.on);
+            pending.extend([&join.left, &join.right]);
+        }
+    }
+    conditions
 }

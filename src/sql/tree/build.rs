@@ -225,16 +225,6 @@ impl Query {
         }
     }
 
-    /// Where WHERE is kept, for the kinds of query that can have one.
-    pub fn filter_mut(&mut self) -> Option<&mut Option<Expr>> {
-        match &mut self.body {
-            Body::Select(select) => Some(&mut select.filter),
-            Body::Update(update) => Some(&mut update.filter),
-            Body::Delete(delete) => Some(&mut delete.filter),
-            _ => None,
-        }
-    }
-
     /// The table that INSERT, UPDATE or DELETE changes.
     pub fn target(&self) -> Option<&Source> {
         match &self.body {

@@ -125,6 +125,11 @@ SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM ancestor x WHERE x.a = p.id) END
   CASE WHEN p.id > 1 THEN (SELECT x.b FROM ancestor x WHERE x.a = p.id) END
 FROM parent p
 
+-- case: grouped_by_an_inherited_key
+-- declines: subquery_lateral open_order
+SELECT p.a, p.b FROM ancestor p
+WHERE (SELECT count(*) FROM heap WHERE a = p.a) + (SELECT count(*) FROM heap WHERE a = p.a) > 0 GROUP BY p.a
+
 -- case: key_compared_as_a_float
 -- declines: subquery_lateral may_raise
 SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.ratio) END,

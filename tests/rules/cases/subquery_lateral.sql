@@ -398,6 +398,12 @@ LEFT JOIN LATERAL (
 ) AS once_1 ON true
 WHERE once_1."?column?" IS NULL
 
+-- case: cheaper_term_would_go_first
+-- declines: subquery_lateral may_raise
+-- raises: 21000
+SELECT 1 FROM parent o WHERE (SELECT n FROM child WHERE parent_id = o.id) > 0
+  AND (SELECT (SELECT count(*) FROM child c WHERE c.parent_id = p.id) + (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p WHERE p.id = o.id) = 2
+
 -- case: guarded_by_case
 -- declines: subquery_lateral may_raise
 SELECT CASE WHEN p.k <> 0 THEN (SELECT sum(c.n) / p.k FROM child c WHERE c.parent_id = p.id) END, CASE WHEN p.k
