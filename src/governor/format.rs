@@ -197,10 +197,7 @@ impl Layout {
             Some(Bracket::Run(Marker::Or)) => self.append(" OR …)"),
             Some(Bracket::Run(Marker::Array)) => self.append(", …]"),
             Some(Bracket::Run(Marker::Then)) => self.append(" …"),
-            Some(Bracket::Run(Marker::Cell)) => {
-                self.repeated_row = true;
-                return;
-            }
+            Some(Bracket::Run(Marker::Cell)) => self.repeated_row = true,
             Some(Bracket::Run(_)) => {}
             Some(Bracket::Plain) | None => {
                 self.append(text);

@@ -97,7 +97,9 @@ impl Field {
         }
         let estimate = self.0[rival].estimate?;
         let scaled = (self.0.iter())
-            .filter_map(|other| Some(other.times.mean()? * estimate.seconds() / other.predicted()?))
+            .filter_map(|other| {
+                Some(other.times.mean()? * estimate.seconds() / other.estimate_when_run?.seconds())
+            })
             .reduce(f64::min)?;
         // The leader's own estimate may be the wrong one, as when a LIMIT does not stop its scan early.
         let at_worst = estimate.seconds() * FAR_WORSE;

@@ -131,6 +131,8 @@ impl Contest {
         self.estimates_due = false;
         for (entrant, estimate) in self.field.0.iter_mut().zip(estimates) {
             entrant.estimate = estimate.or(entrant.estimate);
+            entrant.estimate_when_run =
+                entrant.estimate_when_run.or(estimate.filter(|_| entrant.times.count() > 0));
             entrant.unmeasured = 0;
         }
         self.estimating_seconds = seconds;
@@ -298,7 +300,7 @@ impl Contest {
         }
         if shifted {
             self.review_soon();
-            self.estimates_due = true;
+            self.estimates_due = self.credit >= 0.0;
         } else if self.executions >= self.next_review && self.credit >= self.estimating_seconds {
             self.review_interval = (self.review_interval * 2).min(LAST_REVIEW);
             self.next_review = self.executions + self.review_interval;

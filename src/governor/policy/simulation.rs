@@ -258,6 +258,24 @@ fn a_form_is_tried_when_the_originals_estimate_is_the_wrong_one() {
 }
 
 #[test]
+fn times_from_before_the_data_grew_do_not_vouch_for_a_far_worse_form() {
+    for mut world in World::each(&[(500.0, 0.0), (120.0, 0.0), (5e4, 0.0)], 0.1) {
+        world.run(100, &[4.0, 1.0, 400.0]);
+        world.costs = vec![(500e3, 0.0), (120e3, 0.0), (5e7, 0.0)];
+        world.run(300, &[4e3, 1e3, 400e3]);
+        assert_eq!((world.times_sent(2), world.contest.leader()), (0, 1));
+    }
+}
+
+#[test]
+fn times_that_keep_shifting_do_not_keep_the_planner_busy() {
+    for mut world in World::each(&[(100.0, 0.0), (1e6, 0.0)], 0.0).take(1) {
+        let spent: f64 = (0..1000).map(|round| world.run(8, &[[1.0, 3.0][round % 2], 1e4])).sum();
+        assert!(spent / 1000.0 < 2.0 * 1.02, "{spent}");
+    }
+}
+
+#[test]
 fn varying_selectivity_is_judged_on_total_time() {
     for skewed in [ORIGINAL, 1] {
         // The skewed entrant is the faster one 19 times in 20. Its mean is 51 ms, or 6.
