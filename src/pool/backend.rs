@@ -74,10 +74,6 @@ impl Backend {
     /// Takes note of a ParameterStatus.
     pub fn report(&mut self, body: &[u8]) {
         let Some((name, value)) = parse_parameter_status(body) else { return };
-        // A promoted standby may no longer be the host that `target_session_attrs` asks for.
-        if name == b"in_hot_standby" {
-            self.doomed = Some(CloseReason::Outdated);
-        }
         self.parameters = Arc::new(self.parameters.with(name, value));
     }
 

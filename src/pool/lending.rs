@@ -17,7 +17,7 @@ use super::lease::Place;
 use super::ledger::{AccountId, Grant, Usage};
 use super::metrics::CloseReason;
 use super::registry::Shared;
-use super::{AsideError, Backend, Lease, Settings, StatementKey};
+use super::{AsideError, Backend, Lease, Settings, StatementKey, connection_lost};
 use crate::auth::Credential;
 use crate::wire::{Fault, SqlState};
 
@@ -165,25 +165,31 @@ impl Pool {
             }
             Grant::New => None,
         };
-        let fresh = idle.is_none();
-        let backend = if fresh { Box::pin(self.open()).await? } else { idle };
-        let Some(backend) = backend else { return Ok(None) };
+        // A used backend may refuse for its history's sake: the last client's setting that cannot be reset,
+        // or `temp_buffers` after a temporary table. Only a new one's refusal is this client's.
+        if let Some(mut backend) = idle {
+            if self.dress(&mut backend, settings).await.is_ok() {
+                return Ok(Some(place.lend(backend)));
+            }
+            self.shared.metrics.closed(backend.doomed.unwrap_or(CloseReason::Abandoned));
+            Box::pin(backend.close()).await;
+        }
+        let Some(backend) = Box::pin(self.open()).await? else { return Ok(None) };
         let mut lease = place.lend(backend);
-        if lease.has_settings(settings) {
-            return Ok(Some(lease));
+        match self.dress(&mut lease, settings).await {
+            Ok(()) => Ok(Some(lease)),
+            Err(AsideError::Refused(fault)) => Err(fault.into_fatal()),
+            Err(error) => Err(error.into_fault().into_error()),
+        }
+    }
+
+    async fn dress(&self, backend: &mut Backend, settings: &Arc<Settings>) -> Result<(), AsideError> {
+        if backend.has_settings(settings) {
+            return Ok(());
         }
         let limit = self.shared.config.load().pool.stall_timeout;
-        let replaceable = !fresh && [&lease.settings, settings].into_iter().any(|it| depends_on_history(it));
-        match timeout(limit, Box::pin(lease.apply_settings(settings))).await {
-            Ok(Ok(())) => Ok(Some(lease)),
-            Ok(Err(AsideError::Refused(fault))) if !replaceable => Err(fault.into_fatal()),
-            Ok(Err(error)) if fresh => Err(error.into_fault().into_error()),
-            // Nothing of the client's has been sent, so another backend can take this one's place.
-            _ => {
-                lease.doomed.get_or_insert(CloseReason::Lost);
-                Ok(None)
-            }
-        }
+        let applied = timeout(limit, Box::pin(backend.apply_settings(settings))).await;
+        applied.unwrap_or_else(|elapsed| Err(AsideError::Lost(connection_lost(&elapsed.into()))))
     }
 
     /// A connection with these startup parameters, which is no part of the pool.
@@ -298,9 +304,4 @@ impl Pool {
 fn suits(settings: &Settings) -> impl Fn(&Box<Backend>) -> bool {
     let wanted = settings.fingerprint();
     move |backend| backend.settings.fingerprint() == wanted
-}
-
-/// `temp_buffers` cannot be changed on a backend that has used a temporary table.
-fn depends_on_history(settings: &Settings) -> bool {
-    settings.get(b"temp_buffers").is_some()
 }

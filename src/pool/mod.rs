@@ -20,6 +20,6 @@ pub use lending::Pool;
 pub use metrics::CloseReason;
 pub use prepared::{NAME_PREFIX, Name, Prepared, Signature, StatementKey};
 pub use registry::{PoolSnapshot, Pools};
-pub use settings::{ROLE, SESSION_AUTHORIZATION, Settings, affects_literals};
+pub use settings::{ROLE, SERVER_ROLE, SESSION_AUTHORIZATION, Settings, affects_literals};
 
 pub use crate::wire::frontend::Param;

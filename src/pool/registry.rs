@@ -15,7 +15,7 @@ use super::dial::Dialer;
 use super::lease::Place;
 use super::ledger::{AccountId, Grant, Ledger, Usage};
 use super::metrics::{CloseReason, Metrics};
-use super::{AsideError, Backend, Pool};
+use super::{AsideError, Backend, Pool, SERVER_ROLE};
 use crate::config::Config;
 use crate::wire::{Fault, SqlState};
 
@@ -176,8 +176,7 @@ impl Pools {
         let before = backend.parameters.clone();
         let answer = tokio::time::timeout(limit, backend.aside().ask_last(&[])).await;
         // A server that was promoted or made read-only may no longer be the host to use.
-        let changed = |name: &[u8]| before.get(name) != backend.parameters.get(name);
-        let switched = changed(b"in_hot_standby") || changed(b"default_transaction_read_only");
+        let switched = SERVER_ROLE.iter().any(|name| before.get(name) != backend.parameters.get(name));
         place.take_back(backend);
         if switched || answer.is_err() {
             self.all().iter().for_each(Pool::retire_backends);

@@ -9,6 +9,9 @@ use xxhash_rust::xxh3::Xxh3;
 pub const ROLE: &[u8] = b"role";
 pub const SESSION_AUTHORIZATION: &[u8] = b"session_authorization";
 
+/// The reported parameters that `target_session_attrs` chooses a host by.
+pub const SERVER_ROLE: [&[u8]; 2] = [b"in_hot_standby", b"default_transaction_read_only"];
+
 /// These decide what a name in a statement refers to.
 const NAME_RESOLUTION: [&[u8]; 3] = [b"search_path", ROLE, SESSION_AUTHORIZATION];
 

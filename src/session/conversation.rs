@@ -1,12 +1,13 @@
 //! Drives one client's relay: moves its bytes, and meets its needs.
 
 use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use socket2::SockRef;
-use tokio::time::timeout;
+use tokio::time::{Sleep, sleep, timeout};
 
 use super::client::{Client, End};
 use super::effects::{Changes, Study};
@@ -21,6 +22,8 @@ use crate::wire::{Fault, SqlState};
 
 /// With more than this sent in one transaction, a backend that is merely busy may close its TCP window.
 const WINDOW: usize = 32 * 1024;
+/// Long enough for a client that means to execute what it has prepared to do so on the same backend.
+const SYNC_PATIENCE: Duration = Duration::from_millis(50);
 
 pub struct Conversation {
     service: Arc<Service>,
@@ -33,6 +36,8 @@ pub struct Conversation {
     counted: Pins,
     /// Since when replies are left unread, because the client has not taken the earlier ones.
     stalled_since: Option<Instant>,
+    sync_due: Option<Pin<Box<Sleep>>>,
+    /// Bytes given to the backend in this transaction.
     sent: usize,
 }
 
@@ -47,6 +52,7 @@ impl Conversation {
             backend: None,
             counted: Pins::empty(),
             stalled_since: None,
+            sync_due: None,
             sent: 0,
         }
     }
@@ -83,8 +89,8 @@ impl Conversation {
 
     /// Moves bytes until the relay needs something else.
     fn poll_need(&mut self, cx: &mut Context<'_>) -> Poll<Result<Need, End>> {
-        let config = &self.service.config;
         loop {
+            let config = &self.service.config;
             let link = &mut self.client.link;
             let side = Side { inbound: &mut link.inbound, outbound: &mut link.outbound };
             let need = self.relay.advance(side, self.backend.as_deref_mut().map(Into::into));
@@ -129,6 +135,9 @@ impl Conversation {
             if moved {
                 continue;
             }
+            if self.sync_if_overdue(cx) {
+                continue;
+            }
             let all_served = !self.relay.awaits_backend()
                 || self.relay.awaits_client() && self.client.link.inbound.is_empty();
             if self.client.has_closed() && all_served && !client_is_behind {
@@ -143,6 +152,20 @@ impl Conversation {
             }
             return Poll::Pending;
         }
+    }
+
+    /// asyncpg's `prepare` sends no Sync, and the client may stay idle for long after it.
+    fn sync_if_overdue(&mut self, cx: &mut Context<'_>) -> bool {
+        let Some(backend) = self.backend.as_mut().filter(|_| self.relay.awaits_mere_sync()) else {
+            self.sync_due = None;
+            return false;
+        };
+        let overdue =
+            self.sync_due.get_or_insert_with(|| Box::pin(sleep(SYNC_PATIENCE))).as_mut().poll(cx).is_ready();
+        if overdue {
+            self.relay.sync_unasked(&mut backend.link.outbound);
+        }
+        overdue
     }
 
     fn attach(&mut self, mut lease: Lease) {
@@ -167,8 +190,9 @@ impl Conversation {
         };
         match self.client.during(&config.pool, wait).await? {
             Ok(lease) => self.attach(lease),
-            Err(fault) if fault.is_fatal() => return Err(End::Fault(fault)),
-            Err(fault) => self.relay.refuse_backend(&fault, &mut self.client.link.outbound),
+            Err(fault) => {
+                self.relay.refuse_backend(fault, &mut self.client.link.outbound).map_err(End::Fault)?
+            }
         }
         Ok(())
     }
@@ -248,9 +272,10 @@ impl Conversation {
         let mut notifications = bytes::BytesMut::new();
         let mut surveyed =
             survey(backend, &mut self.relay.state, &changes, self.pool.user(), &mut notifications).await;
-        if surveyed.is_ok() && self.is_unpinning() && changes != Changes::everything() {
+        if surveyed.is_ok() && self.is_unpinning() {
             // SQL's EXECUTE, for one, can change the session unannounced.
             changes = Changes::everything();
+            changes.merge(&std::mem::take(&mut self.relay.state.prepared_changes));
             surveyed =
                 survey(backend, &mut self.relay.state, &changes, self.pool.user(), &mut notifications).await;
         }

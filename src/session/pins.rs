@@ -10,7 +10,7 @@ bitflags::bitflags! {
         const SQL_PREPARE = 1 << 4;
         /// A prepared statement that was too large to keep a copy of.
         const LARGE_STATEMENT = 1 << 5;
-        /// A setting whose name was computed.
+        /// A setting whose name was computed, or whose value is too large to keep.
         const UNKNOWN_SETTING = 1 << 6;
         /// A random seed or a loaded library. Nothing undoes these, so the backend ends with its client.
         const PROCESS_STATE = 1 << 7;

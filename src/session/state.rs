@@ -20,6 +20,10 @@ pub struct SessionState {
     pub changes: Option<Box<Changes>>,
     /// A statement has failed or been rolled back since, so one that named a setting may not have set it.
     pub undone: bool,
+    /// What the statements of SQL's `PREPARE` may change whenever they are executed.
+    pub prepared_changes: Changes,
+    /// The role was set and not reset, so `none` may differ from the default.
+    pub role_was_set: bool,
     /// `pghoist.mode`, as far as the statements sent so far tell.
     pub mode: Option<Mode>,
     /// Tells this transaction's way of reading literals from any other, once it may have changed.
@@ -29,7 +33,17 @@ pub struct SessionState {
 impl SessionState {
     pub fn new(startup: Arc<Settings>, pins: Pins) -> Self {
         let (settings, mode) = (startup.clone(), mode_in(&startup));
-        Self { startup, settings, pins, changes: None, undone: false, mode, literal_salt: 0 }
+        Self {
+            startup,
+            settings,
+            pins,
+            changes: None,
+            undone: false,
+            prepared_changes: Changes::default(),
+            role_was_set: false,
+            mode,
+            literal_salt: 0,
+        }
     }
 
     /// Differs wherever one text may be prepared with two meanings.
@@ -63,6 +77,11 @@ impl SessionState {
                 None => changes.may_pin |= Pins::UNKNOWN_SETTING,
             }
         }
+        if changes.may_pin.contains(Pins::SQL_PREPARE) {
+            self.prepared_changes.merge(&changes);
+        }
+        let resets_role = effects.resets.iter().any(|reset| reset.name.as_deref().is_some_and(is_identity));
+        self.role_was_set = changes.settings.contains(ROLE) || self.role_was_set && !resets_role;
         effects.resets.iter().for_each(|reset| self.expect_reset(reset, &mut changes));
         if changes != Changes::default() {
             self.changes().merge(&changes);
@@ -119,7 +138,7 @@ impl SessionState {
         let lasting = self.changes.as_ref().map_or(Pins::empty(), |it| it.may_pin & Pins::PROCESS_STATE);
         *self.changes() = Changes { may_pin: lasting, ..Changes::default() };
         self.pins &= Pins::SESSION_MODE | Pins::PROCESS_STATE;
-        self.settings = self.startup.clone();
+        (self.settings, self.role_was_set) = (self.startup.clone(), false);
     }
 
     /// Takes the settings that a backend was found to have. A startup setting never goes missing.

@@ -10,11 +10,15 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::effects::Study;
 use crate::config::Limits;
 use crate::pool::{Signature, StatementKey};
+use crate::sql::{Lexer, TokenKind};
 use crate::wire::backend::Column;
 use crate::wire::{Fault, SqlState};
 
 /// Postgres tells statement names apart by this many bytes.
 const NAME_LEN: usize = 63;
+/// A longer statement is not read again to see whether clients can share it.
+const SHARED_TEXT_LEN: usize = 64 * 1024;
+const RELATIVE_TIMES: [&[u8]; 4] = [b"now", b"today", b"tomorrow", b"yesterday"];
 
 pub struct Statement {
     pub name: Bytes,
@@ -46,9 +50,30 @@ impl Statement {
         let digest = self.digest.get_or_init(|| {
             let mut hasher = Xxh3Default::new();
             (self.text(), &self.declared_types).hash(&mut hasher);
+            if self.has_open_result_type() || self.may_read_clock() {
+                fastrand::u128(..).hash(&mut hasher);
+            }
             hasher.digest128()
         });
         digest ^ u128::from(parse_context)
+    }
+
+    /// Its columns are those of whatever it names when it runs, and Postgres does not mind their changing.
+    pub fn has_open_result_type(&self) -> bool {
+        let first = Lexer::new(self.text(), self.study.dialect).next().and_then(Result::ok);
+        first
+            .is_some_and(|first| first.is_word(self.text(), "fetch") || first.is_word(self.text(), "execute"))
+    }
+
+    /// A literal such as `'now'` gets its value at Parse, so another client's copy would have another.
+    fn may_read_clock(&self) -> bool {
+        let names_a_time = |literal: &[u8]| {
+            let mut words = literal.split(|byte| !byte.is_ascii_alphabetic());
+            words.any(|word| RELATIVE_TIMES.iter().any(|time| word.eq_ignore_ascii_case(time)))
+        };
+        let mut tokens = Lexer::new(self.text(), self.study.dialect).flatten();
+        self.text().len() > SHARED_TEXT_LEN
+            || tokens.any(|token| token.kind == TokenKind::String && names_a_time(token.text(self.text())))
     }
 
     /// Whether a statement on a backend has the types that the client was told this one has.

@@ -28,15 +28,20 @@ const PIN_QUESTIONS: [(Pins, &str); 5] = [
     (Pins::SQL_PREPARE, "SELECT FROM pg_catalog.pg_prepared_statements WHERE from_sql LIMIT 1"),
 ];
 
-const ONE_SETTING: &str = "SELECT $1::pg_catalog.text, pg_catalog.current_setting($1, true)";
+/// The questions cut a value at this length. A client with such a value, or more in all, is pinned.
+const MAX_VALUE_LEN: usize = 32768;
+const MAX_SETTINGS_BYTES: usize = 256 * 1024;
+
+const ONE_SETTING: &str =
+    "SELECT $1::pg_catalog.text, pg_catalog.left(pg_catalog.current_setting($1, true), 32768)";
 
 /// Takes about a millisecond. Custom settings and the role are not listed, so they are asked for by name.
 const ALL_SETTINGS: &str = "\
     WITH listed AS MATERIALIZED (\
         SELECT pg_catalog.lower(name COLLATE \"C\") AS name, source FROM pg_catalog.pg_settings) \
-    SELECT name, pg_catalog.current_setting(name) FROM listed WHERE source = 'session' \
+    SELECT name, pg_catalog.left(pg_catalog.current_setting(name), 32768) FROM listed WHERE source = 'session' \
     UNION ALL \
-    SELECT name, pg_catalog.current_setting(name, true) \
+    SELECT name, pg_catalog.left(pg_catalog.current_setting(name, true), 32768) \
     FROM pg_catalog.unnest(pg_catalog.string_to_array($1, ' ')) AS name \
     WHERE name NOT IN (SELECT name FROM listed)";
 
@@ -84,7 +89,7 @@ pub async fn survey(
         let mut values = if all { BTreeMap::new() } else { backend.settings.entries().collect() };
         for (name, value) in answers.iter().skip(questions.len()).flat_map(settings_in) {
             let is_default = |value: &Bytes| match &name[..] {
-                ROLE => value == "none" && state.startup.get(ROLE).is_none(),
+                ROLE => value == "none" && !state.role_was_set && state.startup.get(ROLE).is_none(),
                 SESSION_AUTHORIZATION => value == user,
                 name => PER_TRANSACTION.contains(&name),
             };
@@ -93,7 +98,12 @@ pub async fn survey(
                 None => values.remove(&name),
             };
         }
-        backend.settings = Arc::new(values.into_iter().collect());
+        let bytes: usize = values.iter().map(|(name, value)| name.len() + value.len()).sum();
+        if bytes > MAX_SETTINGS_BYTES || values.values().any(|value| value.len() >= MAX_VALUE_LEN) {
+            state.pins |= Pins::UNKNOWN_SETTING;
+        } else {
+            backend.settings = Arc::new(values.into_iter().collect());
+        }
     }
     state.adopt(&backend.settings);
     Ok(())

@@ -10,6 +10,7 @@ mod certificates;
 mod scene;
 
 mod bank;
+mod bystanders;
 mod bytes;
 mod cancel;
 mod copy;

@@ -14,7 +14,7 @@ use bytes::Bytes;
 
 use super::pins::Pins;
 use crate::config::Mode;
-use crate::sql::{Dialect, Fingerprint, Token, TokenKind, fingerprint_watching};
+use crate::sql::{Dialect, Fingerprint, Token, TokenKind, Verb, fingerprint_watching};
 pub use read::is_true;
 pub use sniff::Sniffer;
 
@@ -124,6 +124,11 @@ impl Study {
         let Ok(fingerprint) = fingerprint else { return Self::unread(dialect) };
         let effects = suspect.then(|| read::effects(sql, dialect)).filter(|it| *it != Effects::default());
         Self { fingerprint: Some(fingerprint), effects: effects.map(Arc::new), dialect }
+    }
+
+    /// Whether it is one statement that reads or writes rows.
+    pub fn is_query(&self) -> bool {
+        self.fingerprint.is_some_and(|it| it.statements == 1 && !matches!(it.verb, Verb::Other | Verb::Empty))
     }
 
     /// For a statement that may do anything.

@@ -253,11 +253,7 @@ impl Effects {
                 self.mentions.insert(words.name()?);
             }
             b"execute" => drop(self.executes.insert(words.name()?)),
-            b"explain" => {
-                if words.find("execute") {
-                    self.executes.insert(words.name()?);
-                }
-            }
+            b"explain" if words.find("execute") => drop(self.executes.insert(words.name()?)),
             b"deallocate" => self.read_deallocate(words)?,
             b"do" | b"call" => self.read_routine(words.sql.get(first.end..end)?),
             b"create" if words.eat("database") => {

@@ -88,7 +88,7 @@ impl Relay {
             return Ok(Found::Refused);
         }
         // The client reads rows by the types that it was told, so those must be checked before any come.
-        let told = statement.signature.get().is_some();
+        let told = statement.signature.get().is_some() && !statement.has_open_result_type();
         let signature = if told { Signature::default() } else { statement.signature.clone() };
         let found = if name.is_empty() {
             frontend::parse(far.outbound, b"", statement.text(), statement.param_types());

@@ -33,10 +33,10 @@ use super::statements::{Statement, Statements};
 use crate::governor::Trail;
 use crate::pool::{Backend, Pool, Prepared, Settings, Signature};
 use crate::sql::{Dialect, Encoding};
-use crate::wire::Fault;
 use crate::wire::backend::{self, Status};
+use crate::wire::{Fault, frontend};
 use copy::CopyIn;
-use owed::Owed;
+use owed::{Owed, Sent};
 use requests::Request;
 
 /// A side with this much unwritten is not given more.
@@ -280,6 +280,18 @@ impl Relay {
     /// Whether the client is between transactions and has asked for nothing.
     pub fn is_idle(&self) -> bool {
         self.status == Status::Idle && self.is_synced() && self.request.is_none() && !self.unnamed.deferred
+    }
+
+    /// Whether the backend is held only because no Sync has followed statements that were just prepared.
+    pub fn awaits_mere_sync(&self) -> bool {
+        let at_rest = !self.awaits_backend() && self.request.is_none() && !self.unnamed.deferred;
+        !self.synced && self.status == Status::Idle && !self.batch.has_work && !self.skipping && at_rest
+    }
+
+    /// Ends that wait. The Sync has nothing to commit, so the client cannot tell.
+    pub fn sync_unasked(&mut self, to_backend: &mut BytesMut) {
+        frontend::sync(to_backend);
+        self.owe(Owed::hidden(Sent::Sync));
     }
 
     pub fn is_starved(&self) -> bool {

@@ -12,7 +12,7 @@ use crate::config::Mode;
 use crate::governor::{self, Bound, Caller, Decision, Decline, Governor, Rewritten, Ticket, Triage};
 use crate::pool::{Aside, Pool, Settings};
 use crate::session::effects::Study;
-use crate::sql::{Dialect, Fingerprint, Verb};
+use crate::sql::Dialect;
 use crate::wire::backend::Status;
 use crate::wire::{Fault, SqlState};
 
@@ -143,8 +143,7 @@ impl Relay {
         ticket: Option<Ticket>,
         altered: Option<Altered>,
     ) -> Option<Arc<Run>> {
-        let is_query = |it: Fingerprint| it.statements == 1 && !matches!(it.verb, Verb::Other | Verb::Empty);
-        match study.fingerprint.is_some_and(is_query) {
+        match study.is_query() {
             true => self.flight.queries += 1,
             false => self.flight.has_command = true,
         }

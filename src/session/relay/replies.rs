@@ -9,7 +9,7 @@ use super::owed::{Owed, Sent, Undo};
 use super::run::{Altered, Portals};
 use super::{Far, Passing, Relay};
 use crate::governor::Execution;
-use crate::pool::NAME_PREFIX;
+use crate::pool::{NAME_PREFIX, SERVER_ROLE};
 use crate::session::pins::Pins;
 use crate::session::state::RESTORE_COLUMN;
 use crate::session::statements::{Statements, signature_of};
@@ -89,9 +89,7 @@ impl Relay {
                 self.end_recount(out);
             }
             (COMMAND_COMPLETE | EMPTY_QUERY | PORTAL_SUSPENDED, Some(Sent::Execute | Sent::Query)) => {
-                if !self.command_complete(tag, frame, far) {
-                    return Ok(Shown::Nothing);
-                }
+                return Ok(if self.command_complete(tag, frame, far) { shown } else { Shown::Nothing });
             }
             (PARAMETER_DESCRIPTION, Some(Sent::Describe)) => {
                 self.owed[0].param_types = Reader(body).oids().unwrap_or_default();
@@ -286,11 +284,16 @@ impl Relay {
             return;
         }
         let changes = self.state.changes();
+        let any_expected = changes.other_settings;
         for (name, _) in self.parameters.differing_from(&self.idle_parameters) {
             let name = name.to_ascii_lowercase();
             // It follows the role.
             let announced = name == b"is_superuser" && !changes.settings.is_empty();
-            changes.other_settings |= !announced && !changes.settings.contains(&name[..]);
+            if !announced && !changes.settings.contains(&name[..]) {
+                // A server that was promoted or made read-only may no longer be the host to use.
+                changes.server_defaults |= !any_expected && SERVER_ROLE.contains(&&name[..]);
+                changes.other_settings = true;
+            }
         }
     }
 }

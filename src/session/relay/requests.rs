@@ -9,7 +9,7 @@ use crate::session::effects::{Sniffer, Study};
 use crate::session::pins::Pins;
 use crate::wire::backend::Status;
 use crate::wire::frontend::{self, *};
-use crate::wire::{Fault, HEADER_LEN, Header, SqlState};
+use crate::wire::{Fault, HEADER_LEN, Header, Reader, SqlState};
 
 /// Postgres's own limits: for messages that carry no data, and for all.
 const SMALL_MESSAGE: usize = 10_001;
@@ -230,8 +230,14 @@ impl Relay {
         Ok(request.study.insert(study).clone())
     }
 
-    /// No backend could be had. The message that needed one fails, and the connection lives on.
-    pub fn refuse_backend(&mut self, fault: &Fault, to_client: &mut BytesMut) {
+    /// No backend could be had, so the message that needed one fails.
+    ///
+    /// Drivers send work behind a `BEGIN` or a `SET` without waiting, and that work must not run without it.
+    /// So the connection lives on only after a plain query.
+    pub fn refuse_backend(&mut self, fault: Fault, to_client: &mut BytesMut) -> Result<(), Fault> {
+        if fault.is_fatal() || !self.waiting_study().is_some_and(|it| it.is_query() && it.effects.is_none()) {
+            return Err(fault.into_fatal());
+        }
         fault.put(to_client);
         let parse_failed = std::mem::take(&mut self.unnamed.deferred);
         if parse_failed {
@@ -246,6 +252,23 @@ impl Relay {
                 Status::Idle.put(to_client);
             }
             None => self.skipping = true,
+        }
+        Ok(())
+    }
+
+    /// Of the statement that is waiting for a backend.
+    fn waiting_study(&self) -> Option<Study> {
+        let of = |name: &[u8]| {
+            let statement =
+                if name.is_empty() { self.unnamed.latest.as_ref() } else { self.statements.get(name) };
+            statement.map(|it| it.study.clone())
+        };
+        let Some(request) = self.request.as_ref().filter(|_| !self.unnamed.deferred) else { return of(b"") };
+        let mut body = Reader(&request.body);
+        match request.tag {
+            QUERY if body.0.len() <= STUDIED_INLINE => Some(Study::of(body.cstr()?, self.dialect)),
+            BIND => of(body.cstr().and(body.cstr())?),
+            _ => request.study.clone(),
         }
     }
 }

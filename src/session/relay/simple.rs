@@ -22,8 +22,7 @@ impl Relay {
         self.collect_garbage(far);
         let is_rewritten = matches!(request.verdict, Some(Verdict::Send { rewritten: Some(_), .. }));
         if request.in_side_transaction && !is_rewritten {
-            frontend::sync(far.outbound);
-            self.owe(Owed::hidden(Sent::Sync));
+            self.sync_unasked(far.outbound);
         }
         let first_own = self.owed.len();
         let (ticket, rewritten) = match request.verdict.take() {
@@ -122,10 +121,12 @@ impl Relay {
             let Some(statement) = self.statements.get(name).filter(|it| it.sql.is_some()).cloned() else {
                 continue;
             };
-            match effects.executes.contains(name) {
-                true => self.lend_name(name, statement.text(), statement.param_types(), far),
-                false => self.lend_name(name, b"", &[], far),
+            if !effects.executes.contains(name) {
+                self.lend_name(name, b"", &[], far);
+                continue;
             }
+            self.lend_name(name, statement.text(), statement.param_types(), far);
+            statement.study.effects.iter().for_each(|effects| self.expect(effects, None));
         }
     }
 
