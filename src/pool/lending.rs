@@ -35,6 +35,8 @@ pub struct Pool {
     credential: Mutex<Credential>,
     /// Backends of an earlier generation are closed when they come back.
     generation: AtomicU64,
+    /// The generation of the newest backend.
+    newest: AtomicU64,
     /// The fingerprint of what the newest backend reported, which the greetings rest on.
     defaults: AtomicU64,
     greetings: Mutex<LruCache<Arc<Settings>, Greeting>>,
@@ -50,6 +52,7 @@ impl Pool {
             user: user.into(),
             credential: Mutex::default(),
             generation: 0.into(),
+            newest: 0.into(),
             defaults: 0.into(),
             greetings: Mutex::new(LruCache::new(GREETINGS)),
             parsed: Mutex::new(LruCache::new(PARSED_STATEMENTS)),
@@ -86,10 +89,10 @@ impl Pool {
         })
     }
 
-    /// Whether it has an open backend.
+    /// Whether it has an open backend that is not being retired.
     pub fn is_warm(self: &Arc<Self>) -> bool {
         let dead = self.close_idle(|backend| (!backend.is_silent()).then_some(CloseReason::Lost));
-        dead == 0 && self.usage().open > 0
+        dead == 0 && self.usage().open > 0 && self.newest.load(Relaxed) == self.generation.load(Relaxed)
     }
 
     /// An idle backend that has these settings already. This is the whole cost of most transactions.
@@ -219,6 +222,7 @@ impl Pool {
     fn welcome(&self, dialed: Dialed, generation: u64) -> Box<Backend> {
         self.shared.metrics.opened.increment(1);
         let backend = Box::new(Backend { generation, ..Backend::new(dialed) });
+        self.newest.fetch_max(generation, Relaxed);
         let defaults = backend.parameters.fingerprint();
         if self.defaults.swap(defaults, Relaxed) != defaults {
             self.greetings.lock().clear();

@@ -14,7 +14,7 @@ use bytes::Bytes;
 
 use super::pins::Pins;
 use crate::config::Mode;
-use crate::sql::{Dialect, Fingerprint, Token, TokenKind, Verb, fingerprint_watching};
+use crate::sql::{Dialect, Fingerprint, Lexer, Token, TokenKind, Verb, fingerprint_watching};
 pub use read::is_true;
 pub use sniff::Sniffer;
 
@@ -129,6 +129,16 @@ impl Study {
     /// Whether it is one statement that reads or writes rows.
     pub fn is_query(&self) -> bool {
         self.fingerprint.is_some_and(|it| it.statements == 1 && !matches!(it.verb, Verb::Other | Verb::Empty))
+    }
+
+    /// Whether the statements after it would mean something else without it.
+    pub fn sets_the_scene(&self, sql: &[u8]) -> bool {
+        let first = Lexer::new(sql, self.dialect).next().and_then(Result::ok);
+        let starts_with = |word| first.is_some_and(|first| first.is_word(sql, word));
+        let sets = |it: &Effects| !it.changes.settings.is_empty() || !it.bound_settings.is_empty();
+        ["begin", "start", "set", "reset", "discard"].into_iter().any(starts_with)
+            || self.fingerprint.is_none_or(|it| it.statements > 1)
+            || self.effects.as_deref().is_some_and(sets)
     }
 
     /// For a statement that may do anything.

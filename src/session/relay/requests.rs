@@ -233,9 +233,9 @@ impl Relay {
     /// No backend could be had, so the message that needed one fails.
     ///
     /// Drivers send work behind a `BEGIN` or a `SET` without waiting, and that work must not run without it.
-    /// So the connection lives on only after a plain query.
+    /// So the connection ends with any such statement.
     pub fn refuse_backend(&mut self, fault: Fault, to_client: &mut BytesMut) -> Result<(), Fault> {
-        if fault.is_fatal() || !self.waiting_study().is_some_and(|it| it.is_query() && it.effects.is_none()) {
+        if fault.is_fatal() || self.waiting_statement_sets_the_scene().unwrap_or(true) {
             return Err(fault.into_fatal());
         }
         fault.put(to_client);
@@ -256,19 +256,21 @@ impl Relay {
         Ok(())
     }
 
-    /// Of the statement that is waiting for a backend.
-    fn waiting_study(&self) -> Option<Study> {
+    fn waiting_statement_sets_the_scene(&self) -> Option<bool> {
         let of = |name: &[u8]| {
             let statement =
                 if name.is_empty() { self.unnamed.latest.as_ref() } else { self.statements.get(name) };
-            statement.map(|it| it.study.clone())
+            statement.map(|it| it.study.sets_the_scene(it.text()))
         };
         let Some(request) = self.request.as_ref().filter(|_| !self.unnamed.deferred) else { return of(b"") };
         let mut body = Reader(&request.body);
         match request.tag {
-            QUERY if body.0.len() <= STUDIED_INLINE => Some(Study::of(body.cstr()?, self.dialect)),
+            QUERY => {
+                let sql = body.cstr().filter(|sql| sql.len() <= STUDIED_INLINE)?;
+                Some(Study::of(sql, self.dialect).sets_the_scene(sql))
+            }
             BIND => of(body.cstr().and(body.cstr())?),
-            _ => request.study.clone(),
+            _ => Some(request.study.as_ref()?.sets_the_scene(body.cstr().and(body.cstr())?)),
         }
     }
 }
