@@ -12,7 +12,7 @@
 //! - where rows are locked or changed, the list stays a subquery, so that a row changed meanwhile is tested
 //!   against all of it.
 
-use super::value_table::{ValueTable, array_test, typed_cell};
+use super::value_table::{ValueTable, array_test, typed_cell, unjoinable};
 use crate::rewrite::analysis::{Comparison, Stance, Term};
 use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
 use crate::sql::RunId;
@@ -44,7 +44,8 @@ impl Rule for CompositeIn {
             let stance = if negated { Stance::Value } else { stance };
             terms.iter().try_for_each(|term| check(term, stance, cx))?;
             let joins = stance == Stance::Required && terms.len() == 1 && !cx.rechecks_rows(query);
-            let mut writer = Writer { run, stance, joins, ctes: Vec::new(), cx };
+            let is_alone = terms.len() == 1 && stance != Stance::Value;
+            let mut writer = Writer { run, stance, is_alone, joins, ctes: Vec::new(), cx };
             let test = match self {
                 Self::Index => writer.by_index(&terms)?,
                 Self::Join => Some(writer.by_join(&terms)?),
@@ -72,7 +73,9 @@ fn check(term: &Term, stance: Stance, cx: &Context) -> Result<(), Decline> {
 struct Writer<'w> {
     run: RunId,
     stance: Stance,
-    /// A subquery here may become a join.
+    /// The site is one term, where the planner could make a join of it.
+    is_alone: bool,
+    /// It is free to do so.
     joins: bool,
     ctes: Vec<Cte>,
     cx: &'w Context<'w>,
@@ -157,10 +160,9 @@ impl Writer<'_> {
             let filter = Expr::all(term.comparisons.iter().enumerate().map(compare));
             Expr::Exists(Box::new(Select { filter, ..table.select([0]) }.into()))
         };
-        // IS TRUE keeps it from becoming a join. After a probe the planner expects a handful of rows, and would
-        // join them to the list by a nested loop.
-        if self.stance != Stance::Value && (probed.is_some() || !self.joins) {
-            test = test.is(Test::True);
+        // After a probe the planner expects a handful of rows, and would join them to the list by a nested loop.
+        if self.is_alone && (probed.is_some() || !self.joins) {
+            test = unjoinable(test);
         }
         let probe = probed.map(|at| table.index_probe(term.comparisons[at].key, at));
         self.ctes.extend(table.into_cte());

@@ -14,7 +14,7 @@
 
 use std::ptr;
 
-use super::value_table::{ValueTable, typed_cell};
+use super::value_table::{ValueTable, typed_cell, unjoinable};
 use crate::rewrite::analysis::{Position, Stance};
 use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
 use crate::sql::tree::*;
@@ -38,7 +38,7 @@ impl Rule for InValues {
             let table = ValueTable::new(vec![typed_cell(list.run, &values, list.element, cx)?], false, cx);
             let test = match (cx.rechecks_rows(query), cx.has_index_for(list.operand, list.element)) {
                 (false, _) => table.contains(&[list.operand]),
-                (true, false) => table.contains(&[list.operand]).is(Test::True),
+                (true, false) => unjoinable(table.contains(&[list.operand])),
                 (true, true) => table.index_probe(list.operand, 0),
             };
             ctes.extend(table.into_cte());

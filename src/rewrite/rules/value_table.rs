@@ -56,6 +56,12 @@ pub fn array_test(
     Ok(Expr::AnyArray { operand: Box::new(operand.clone()), op, all: negated, array: Box::new(array) })
 }
 
+/// Keeps a subquery in WHERE from becoming a join. `IS TRUE` would too, but Postgres would then tell NULL from
+/// false, by searching the whole hash for each row that has a NULL key.
+pub fn unjoinable(test: Expr) -> Expr {
+    Expr::Or(vec![test, Expr::Constant(Constant::Bool(false))])
+}
+
 /// A VALUES list under a name of its own.
 pub struct ValueTable {
     name: Name,

@@ -22,7 +22,7 @@ WHERE "hashes"."md5" = ANY (ARRAY(
 )) AND (("hashes"."md5", "hashes"."sha2") IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE
+) OR false)
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES (('00000000000000000000000000000001')::uuid, ('a')::text), ('00000000000000000000000000000001', 'a'), ('00000000000000000000000000000002', NULL), ('00000000000000000000000000000003', 'a')
@@ -78,10 +78,10 @@ FROM hashes
 WHERE (hashes.md5 = ANY (ARRAY(
   SELECT list_1.column1
   FROM list_1
-)) OR hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[])) AND (((hashes.md5, hashes.sha2) IN (
+)) OR hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[])) AND ((hashes.md5, hashes.sha2) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE OR (hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[]) AND hashes.sha2 IS NULL))
+) OR (hashes.md5 = ANY ('{"00000000000000000000000000000001","00000000000000000000000000000002","00000000000000000000000000000003","00000000000000000000000000000004"}'::uuid[]) AND hashes.sha2 IS NULL))
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES (('00000000000000000000000000000001')::uuid, ('a')::text), ('00000000000000000000000000000002', 'b'), ('00000000000000000000000000000003', 'x'), ('00000000000000000000000000000004', 'c')
@@ -90,13 +90,13 @@ WITH list_1 AS (
 )
 SELECT hashes.id
 FROM hashes
-WHERE ((hashes.md5, hashes.sha2) IN (
+WHERE (hashes.md5, hashes.sha2) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE OR ((hashes.md5 IN (
+) OR (hashes.md5 IN (
   SELECT list_2.column1
   FROM list_2
-)) IS TRUE AND hashes.sha2 IS NULL)
+) AND hashes.sha2 IS NULL)
 
 -- case: null_arms_among_the_others
 -- fires: composite_in
@@ -108,10 +108,10 @@ WITH list_1 AS (
 )
 SELECT heap.a, heap.b
 FROM heap
-WHERE ((heap.a, heap.b) IN (
+WHERE (heap.a, heap.b) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE OR (heap.a = ANY ('{2}'::integer[]) AND heap.b IS NULL) OR (heap.b = ANY ('{2}'::integer[]) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
+) OR (heap.a = ANY ('{2}'::integer[]) AND heap.b IS NULL) OR (heap.b = ANY ('{2}'::integer[]) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES ((7)::integer, (7)::integer), (8, 8), (9, 9)
@@ -122,16 +122,16 @@ WITH list_1 AS (
 )
 SELECT heap.a, heap.b
 FROM heap
-WHERE ((heap.a, heap.b) IN (
+WHERE (heap.a, heap.b) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE OR ((heap.a IN (
+) OR (heap.a IN (
   SELECT list_2.column1
   FROM list_2
-)) IS TRUE AND heap.b IS NULL) OR ((heap.b IN (
+) AND heap.b IS NULL) OR (heap.b IN (
   SELECT list_3.column1
   FROM list_3
-)) IS TRUE AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
+) AND heap.a IS NULL) OR (heap.a IS NULL AND heap.b IS NULL)
 
 -- case: ranges
 -- fires: composite_in
@@ -165,7 +165,7 @@ FROM parent
 WHERE (parent.name IN (
   SELECT list_1.column1
   FROM list_1
-)) IS TRUE OR parent.k = 2
+) OR false) OR parent.k = 2
 
 -- case: beside_another_arm
 -- fires: composite_in
@@ -179,7 +179,7 @@ FROM child
 WHERE (child.id = ANY ('{1,2,3,9}'::integer[]) AND ((child.id, child.n) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE) OR child.tag = 'c'
+) OR false)) OR child.tag = 'c'
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES ((1)::integer, (10)::integer), (2, 10), (3, NULL), (9, 9)
@@ -189,7 +189,7 @@ FROM child
 WHERE ((child.id, child.n) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE OR child.tag = 'c'
+) OR false) OR child.tag = 'c'
 
 -- case: wide_key_is_left_to_the_planner
 -- fires: composite_in
@@ -297,17 +297,17 @@ FROM parent AS p
 LEFT JOIN child AS c ON p.id = ANY ('{1,1,2,9}'::integer[]) AND ((p.id, c.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE
+) OR false)
 -- form: composite_in:join
 WITH list_1 AS (
   VALUES ((1)::integer, (1)::integer), (1, 2), (2, 3), (9, 9)
 )
 SELECT p.id, c.id
 FROM parent AS p
-LEFT JOIN child AS c ON ((p.id, c.id) IN (
+LEFT JOIN child AS c ON (p.id, c.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE
+) OR false
 
 -- case: delete_beside_a_with
 -- fires: composite_in
@@ -326,7 +326,7 @@ WHERE line.tenant = ANY (ARRAY(
 )) AND ((line.tenant, line.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE AND line.n <> ALL (
+) OR false) AND line.n <> ALL (
   SELECT kept.n
   FROM kept
 )
@@ -341,7 +341,7 @@ DELETE FROM line
 WHERE ((line.tenant, line.id) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE AND line.n <> ALL (
+) OR false) AND line.n <> ALL (
   SELECT kept.n
   FROM kept
 )
@@ -356,10 +356,10 @@ WITH list_1 AS (
 )
 UPDATE heap
 SET b = 0
-WHERE ((heap.a, heap.b) IN (
+WHERE (heap.a, heap.b) IN (
   SELECT list_1.column1, list_1.column2
   FROM list_1
-)) IS TRUE
+) OR false
 
 -- case: short
 -- declines: composite_in

@@ -246,10 +246,10 @@ WITH list_1 AS (
   VALUES ((1)::integer), (1), (7), (8)
 )
 DELETE FROM heap
-WHERE (heap.a IN (
+WHERE heap.a IN (
   SELECT list_1.column1
   FROM list_1
-)) IS TRUE
+) OR false
 
 -- case: for_update
 -- fires: in_values
@@ -260,10 +260,10 @@ WITH list_1 AS (
 )
 SELECT parent.id
 FROM parent
-WHERE (parent.k IN (
+WHERE parent.k IN (
   SELECT list_1.column1
   FROM list_1
-)) IS TRUE
+) OR false
 FOR UPDATE
 
 -- case: not_a_term_of_the_and
