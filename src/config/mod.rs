@@ -12,7 +12,7 @@ mod values;
 
 pub use secret::Secret;
 pub use settings::*;
-pub use sources::{ConfigError, Sources};
+pub use sources::Sources;
 pub use text::decode_text;
 pub use upstream::*;
 
