@@ -19,13 +19,16 @@ from django.db.models.functions import Coalesce
 
 # The database's address is filled in once its server runs.
 settings.configure(
-    DATABASES={"default": {"ENGINE": "django.db.backends.postgresql"}}, USE_TZ=True, TIME_ZONE="UTC"
+    DATABASES={"default": {"ENGINE": "django.db.backends.postgresql"}},
+    INSTALLED_APPS=[__package__],
+    USE_TZ=True,
+    TIME_ZONE="UTC",
 )
 django.setup()
 
 
 def model(table: str, /, **fields) -> Any:
-    meta = type("Meta", (), {"app_label": "shop", "db_table": table})
+    meta = type("Meta", (), {"app_label": "workload", "db_table": table})
     body = {"__module__": __name__, "Meta": meta, "id": models.BigAutoField(primary_key=True), **fields}
     return type(table.title().replace("_", ""), (models.Model,), body)
 
