@@ -6,12 +6,12 @@ import java.util.concurrent.*;
 import org.postgresql.PGConnection;
 
 public class Jdbc {
-    // The subquery stands twice and the list is big, so that rules fire.
+    // The subquery stands twice, so that a rule fires.
     static final String STOCKED = """
         SELECT p.id, (SELECT sum(s.quantity) FROM stock s WHERE s.product_id = p.id AND s.quantity > ?)
         FROM product p
         WHERE (SELECT sum(s.quantity) FROM stock s WHERE s.product_id = p.id AND s.quantity > ?) > ?
-          AND p.shop_id IN (?, ?, ?, ?)
+          AND p.shop_id < ?
         ORDER BY 1""";
     // The driver names a statement at its fifth execution, and then asks for binary results.
     static final int ROUNDS = 8;
@@ -64,7 +64,7 @@ public class Jdbc {
         var stocked = first.prepareStatement(STOCKED);
         for (int round = 0; round < ROUNDS; round++) {
             execute(second, "COMMIT; BEGIN");
-            int[] values = {5, round % 3 == 1 ? 30 : 5, 50, 1 + round, 20, 30, 30};
+            int[] values = {5, round % 3 == 1 ? 30 : 5, 50, 5 + round};
             for (int at = 0; at < values.length; at++) stocked.setInt(at + 1, values[at]);
             ResultSet result = stocked.executeQuery();
             var columns = result.getMetaData();

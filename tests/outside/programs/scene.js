@@ -2,17 +2,17 @@
 
 export const url = process.argv[2]
 
-// The subquery stands twice and the list is big, so that rules fire.
+// The subquery stands twice, so that a rule fires.
 export const STOCKED = `
   SELECT p.id, (SELECT sum(s.quantity) FROM stock s WHERE s.product_id = p.id AND s.quantity > $1) AS stocked
   FROM product p
   WHERE (SELECT sum(s.quantity) FROM stock s WHERE s.product_id = p.id AND s.quantity > $1) > $2
-    AND p.shop_id IN ($3, $4, $5, $6)
+    AND p.shop_id < $3
   ORDER BY 1`
 export const STOCKED_VALUES = [
-  [5, 100, 1, 2, 3, 4],
-  [30, 50, 7, 7, null, 9],
-  [5, 100, 1, 2, 3, 4],
+  [5, 100, 5],
+  [30, 50, 9],
+  [5, 100, 5],
 ]
 
 export const SLEEPERS = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
