@@ -108,6 +108,12 @@ impl Context<'_> {
         }
         let target = query.target().and_then(|target| self.source(target.id).table.as_ref());
         require(target.is_none_or(|table| !table.has_rules), Decline::OpaqueRelation)?;
+        // Uniqueness is checked row by row, so `SET position = position + 1` succeeds in some orders only.
+        if let (Body::Update(update), Some(table)) = (&query.body, target) {
+            let is_assigned = |name: &str| update.assignments.iter().any(|set| set.column.as_str() == name);
+            let mut unique = table.keys.iter().flatten().filter_map(|&index| table.columns.get(index));
+            require(!unique.any(|column| is_assigned(&column.name)), Decline::OpenOrder)?;
+        }
 
         // The planner moves a HAVING term that has no aggregate into WHERE.
         let having =

@@ -283,3 +283,10 @@ WHERE id IN (1, 2, 7, 8)
 -- given: ALTER TABLE child ALTER tag TYPE text COLLATE blind
 UPDATE child SET n = CASE WHEN tag = 'A' THEN 1 WHEN tag = 'a' THEN 2 WHEN tag = 'x' THEN 3 WHEN tag = 'y' THEN 4 END
 WHERE tag IN ('a', 'B', 'x', 'y')
+
+-- case: shifts_a_unique_column
+-- declines: bulk_update open_order
+-- given: CREATE TABLE queue (id int PRIMARY KEY, place int UNIQUE)
+-- given: INSERT INTO queue VALUES (4, 4), (3, 3), (2, 2), (1, 1); ANALYZE queue
+UPDATE queue SET place = CASE WHEN id = 1 THEN 2 WHEN id = 2 THEN 3 WHEN id = 3 THEN 4 WHEN id = 4 THEN 5 END
+WHERE id IN (1, 2, 3, 4)

@@ -306,3 +306,10 @@ SELECT id FROM child WHERE tag IN ('a', 'A', 'B', 'x')
 SELECT child.id
 FROM child
 WHERE child.tag = ANY ('{"a","A","B","x"}'::text[])
+
+-- case: shifts_a_unique_column
+-- Succeeds only when the rows are updated as they lie, from the highest position down.
+-- declines: in_values open_order
+-- given: CREATE TABLE queue (id int PRIMARY KEY, place int UNIQUE)
+-- given: INSERT INTO queue VALUES (4, 4), (3, 3), (2, 2), (1, 1); ANALYZE queue
+UPDATE queue SET place = place + 1 WHERE id IN (1, 2, 3, 4)
