@@ -86,10 +86,6 @@ impl<'a> Aside<'a> {
         Self { backend, notifications: BytesMut::new(), upset: None, unconfirmed: Vec::new() }
     }
 
-    pub fn backend(&self) -> &Backend {
-        self.backend
-    }
-
     /// One round trip, with one answer for each ask. Outside a transaction block it leaves an implicit
     /// transaction open, for the client's statement or [`finish`](Self::finish) to end.
     pub async fn ask(&mut self, asks: &[Ask<'_>]) -> Result<Vec<Answer>, AsideError> {

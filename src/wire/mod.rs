@@ -10,6 +10,6 @@ mod link;
 mod stream;
 
 pub use fault::{Fault, SqlState};
-pub use frame::{BadLength, Frame, HEADER_LEN, Header, Reader, put_frame, put_message};
+pub use frame::{Frame, HEADER_LEN, Header, Reader, put_frame, put_message};
 pub use link::Link;
 pub use stream::Stream;

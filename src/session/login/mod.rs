@@ -22,7 +22,9 @@ use bytes::Bytes;
 use pgwire::messages::startup::Authentication;
 use tokio::time::timeout;
 
-pub use packet::{Packet, Startup, take_packet};
+pub use packet::Startup;
+#[cfg(feature = "internals")]
+pub use packet::{Packet, take_packet};
 pub use policy::GateError;
 
 use crate::auth::{Credential, Salter, Verifier};
