@@ -5,8 +5,8 @@
 use bytes::Bytes;
 use libfuzzer_sys::fuzz_target;
 use pghoist::internals::sql::{
-    Argument, Dialect, Encoding, Lexer, RunKind, Scanned, Template, Token, TokenKind, fingerprint,
-    identifier_name, integer_value, oid, scan, string_value,
+    Argument, Dialect, Encoding, Lexer, Scanned, Template, Token, TokenKind, fingerprint, identifier_name,
+    integer_value, oid, scan, string_value,
 };
 
 const ENCODINGS: [Encoding; 8] = [
@@ -68,7 +68,7 @@ fn the_skeleton_renders_back(scanned: &Scanned, dialect: Dialect) {
     // A skeleton with an empty expression in a run is no template, and no SQL either.
     let Ok(template) = Template::compile(scanned.skeleton(), scanned) else { return };
     let rendered = template.render(scanned).expect("a template fits the statement that it came from");
-    let adds_parentheses = scanned.runs().iter().any(|run| run.kind == RunKind::Or)
+    let adds_parentheses = scanned.skeleton().contains("pghoist_or")
         || scanned.slots().iter().flat_map(|slot| &slot.values).any(|&value| scanned.text(value)[0] == b'-');
     let words = |sql: &[u8]| -> Vec<Vec<u8>> {
         let tokens = tokens(sql, dialect).expect("rendered text has tokens").into_iter();

@@ -28,9 +28,11 @@ pub use marker::{Marker, RunId, SlotId};
 pub use parse::{ParseError, parse};
 pub use positions::Positions;
 pub use print::{print, print_indented};
-pub use render::{Parameter, RenderError, Rendered};
-pub use sample::Sample;
+pub use render::Parameter;
+
+#[cfg(feature = "internals")]
+pub use render::{RenderError, Rendered};
 pub use scan::scan;
-pub use scanned::{Argument, Classes, Run, RunKind, Scanned, Slot, Value};
+pub use scanned::{Argument, Classes, Run, Scanned, Slot, Value};
 pub use shape::{Fingerprint, ShapeId, ShortShapeId, Verb, fingerprint, fingerprint_watching};
-pub use template::{Template, TemplateError};
+pub use template::Template;

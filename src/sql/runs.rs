@@ -6,9 +6,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::TokenKind;
 use super::keyword::Keyword;
 use super::lexeme::Lexeme;
-use super::{RunKind, TokenKind};
 
 pub(super) const MOST_VARIANTS: usize = 16;
 /// With these two bounds, no token is looked at more than a few times.
@@ -16,6 +16,14 @@ const DEEPEST_ELEMENT: usize = 6;
 const LONGEST_ARM: usize = 256;
 /// Room for as many columns as a table can have.
 const LONGEST_ROW: usize = 16_384;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum RunKind {
+    List,
+    Or,
+    When,
+    Rows,
+}
 
 pub(super) struct Found {
     /// Where the first element of each spelling is, in an order that does not depend on the values.

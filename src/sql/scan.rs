@@ -8,9 +8,9 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::keyword::Keyword;
 use super::lexeme::{Lexeme, lexemes};
-use super::runs::{Finder, Found};
+use super::runs::{Finder, Found, RunKind};
 use super::{
-    Argument, Classes, Dialect, Marker, Run, RunId, RunKind, ScanError, Scanned, Slot, TokenKind, Value, oid,
+    Argument, Classes, Dialect, Marker, Run, RunId, ScanError, Scanned, Slot, TokenKind, Value, oid,
     parameter_number,
 };
 
@@ -85,12 +85,7 @@ impl Builder<'_> {
         self.word(format!("{}({id}, ${slot})", Marker::List.name()).as_bytes());
         self.slots.push(Slot { values: values.into(), run: Some(id), ..Slot::default() });
         let variants = std::iter::once(slot..slot + 1).collect();
-        self.runs.push(Run {
-            kind: RunKind::List,
-            big: elements >= self.big_list,
-            variants,
-            layout: vec![0; elements],
-        });
+        self.runs.push(Run { big: elements >= self.big_list, variants, layout: vec![0; elements] });
     }
 
     fn run(&mut self, kind: RunKind, found: Found) {
@@ -123,12 +118,7 @@ impl Builder<'_> {
                 self.word(b")");
             }
         }
-        self.runs.push(Run {
-            kind,
-            big: found.layout.len() >= self.big_list,
-            variants,
-            layout: found.layout,
-        });
+        self.runs.push(Run { big: found.layout.len() >= self.big_list, variants, layout: found.layout });
     }
 
     /// Makes a slot for each value of each variant, and fills it from all the elements.

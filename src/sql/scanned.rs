@@ -85,17 +85,8 @@ pub struct Slot {
     pub run: Option<RunId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RunKind {
-    List,
-    Or,
-    When,
-    Rows,
-}
-
 #[derive(Clone, Debug)]
 pub struct Run {
-    pub kind: RunKind,
     /// It has at least as many elements as the threshold given to `scan`.
     pub big: bool,
     /// The slots of each variant.
