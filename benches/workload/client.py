@@ -12,7 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from .querysets import Workload
 
-TIMEOUT_SECONDS = 5
+TIMED_OUT = "57014"
 
 
 @dataclass
@@ -35,13 +35,13 @@ class Captured(Exception):
 
 
 class Client:
-    def __init__(self, url: str, server_side_binding: bool):
+    def __init__(self, url: str, server_side_binding: bool, timeout: int):
         part = conninfo_to_dict(url)
         names = {"NAME": "dbname", "USER": "user", "PASSWORD": "password", "HOST": "host", "PORT": "port"}
         settings = connections.settings["default"] | {name: part.get(key) for name, key in names.items()}
         settings["OPTIONS"] = {"server_side_binding": server_side_binding}
         self.database = load_backend(settings["ENGINE"]).DatabaseWrapper(settings)
-        self.binds = server_side_binding
+        self.binds, self.timeout = server_side_binding, timeout
         self.database.cursor().execute("SELECT 1")
 
     def capture(self, workload: Workload) -> Statement:
@@ -65,7 +65,7 @@ class Client:
         with self.database.cursor() as cursor, contextlib.ExitStack() as cleanup:
             cursor.execute("BEGIN")
             cleanup.callback(cursor.execute, "ROLLBACK")
-            cursor.execute(f"SET LOCAL statement_timeout = '{TIMEOUT_SECONDS}s'")
+            cursor.execute(f"SET LOCAL statement_timeout = '{self.timeout}s'")
             start = time.perf_counter()
             try:
                 cursor.execute(statement.sql, statement.params)

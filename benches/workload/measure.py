@@ -2,7 +2,7 @@
 
 Times are medians of alternating runs after a warm-up. Cases with little to gain also run from a cold start
 beside `--mode off`, which shows what the trials cost. Floors apply to Postgres 15 with inlined values.
-The exit status is 1 if an answer differs, and 2 if a floor is missed.
+The exit status is 1 if an answer differs or cannot be compared, and 2 if a floor is missed.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from statistics import median
 from harness.postgres import SETTINGS, running_postgres
 from harness.proxy import running_proxy
 
-from .client import Client, Run
+from .client import TIMED_OUT, Client, Run
 from .querysets import CASES, Workload
 
 WARM_UP = 6
@@ -33,6 +33,7 @@ def parse_arguments():
     parser.add_argument("--server-side-binding", action="store_true")
     parser.add_argument("--runs", type=int, default=3, help="the fewest timed runs of each side (3)")
     parser.add_argument("--executions", type=int, default=200, help="from a cold start (200)")
+    parser.add_argument("--timeout", type=int, default=15, help="seconds for one statement (15)")
     arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {', '.join(sorted(unknown))}")
@@ -45,13 +46,16 @@ def milliseconds(runs: list[Run]) -> float:
     return median(run.seconds for run in runs) * 1000
 
 
-def answers_agree(workload: Workload, direct: list[Run], proxied: list[Run]) -> bool:
+def disagreement(workload: Workload, direct: list[Run], proxied: list[Run]) -> str | None:
+    answers = [run.answer for run in proxied if run.answer != TIMED_OUT]
     expected = next((run.answer for run in direct if not isinstance(run.answer, str)), None)
-    if expected is None and workload.rescued_rows:
-        return all(len(run.answer) == workload.rescued_rows for run in proxied)
-    # The original is one of the forms that the proxy times, so it may time out there as it does directly.
-    allowed = [run.answer for run in direct if isinstance(run.answer, str)] + [expected]
-    return expected is None or all(run.answer in allowed for run in proxied)
+    if expected is not None:
+        agree = all(answer == expected for answer in answers)
+    elif workload.rescued_rows:
+        agree = all(isinstance(answer, list) and len(answer) == workload.rescued_rows for answer in answers)
+    else:
+        return "NOT COMPARED"
+    return "DIFFERENT" if not agree else "TIMED OUT" if len(answers) < len(proxied) else None
 
 
 class Bench:
@@ -61,7 +65,9 @@ class Bench:
         relay = stack.enter_context(running_proxy(url, 'mode = "off"'))
         database = url.rsplit("/", 1)[1]
         urls = [url, *(f"{url.split('@')[0]}@{it.listen}/{database}" for it in (self.proxy, relay))]
-        self.direct, self.adaptive, self.off = (Client(it, arguments.server_side_binding) for it in urls)
+        self.direct, self.adaptive, self.off = (
+            Client(it, arguments.server_side_binding, arguments.timeout) for it in urls
+        )
         self.has_floors = self.direct.database.pg_version // 10000 == 15 and not arguments.server_side_binding
         self.differs = self.missed = False
 
@@ -111,8 +117,8 @@ class Bench:
             note = f"floor {workload.floor} {self.judge(ratio >= workload.floor)}"
         if isinstance(direct[-1].answer, str):
             note += f" (direct fails with {direct[-1].answer})"
-        if not answers_agree(workload, direct, warm_up + proxied):
-            self.differs, note = True, f"DIFFERENT {note}"
+        if problem := disagreement(workload, direct, warm_up + proxied):
+            self.differs, note = True, f"{problem} {note}"
         figures = f"{milliseconds(direct):10.2f}{milliseconds(proxied):10.2f}{ratio:9.2f}"
         print(f"{name:24}{figures}  {self.chosen_form(seen):42} {note.strip()}", flush=True)
 
