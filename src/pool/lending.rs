@@ -21,6 +21,7 @@ use super::{AsideError, Backend, Lease, Settings, StatementKey, connection_lost}
 use crate::auth::Credential;
 use crate::wire::{Fault, SqlState};
 
+const APPLICATION_NAME: &[u8] = b"application_name";
 const GREETINGS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
 const PARSED_STATEMENTS: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
 
@@ -290,9 +291,18 @@ impl Pool {
             return Ok(known.clone());
         }
         let settings = Arc::new(settings);
-        let greeting = (settings.clone(), self.acquire(&settings).await?.parameters.clone());
-        self.greetings.lock().put(settings, greeting.clone());
-        Ok(greeting)
+        // Apps put a process id in this name, so each would need a backend for a greeting of its own.
+        // Postgres reports a plain name as it is.
+        let is_plain = |name: &&Bytes| name.len() < 64 && name.iter().all(|byte| matches!(byte, b' '..=b'~'));
+        let parameters = match settings.get(APPLICATION_NAME).filter(is_plain) {
+            Some(name) => {
+                let nameless = settings.entries().filter(|(name, _)| name != APPLICATION_NAME).collect();
+                Arc::new(Box::pin(self.greeting(nameless)).await?.1.with(APPLICATION_NAME, name))
+            }
+            None => self.acquire(&settings).await?.parameters.clone(),
+        };
+        self.greetings.lock().put(settings.clone(), (settings.clone(), parameters.clone()));
+        Ok((settings, parameters))
     }
 
     /// Takes note that Postgres has accepted a statement.

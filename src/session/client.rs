@@ -10,7 +10,7 @@ use tokio::time::{Sleep, sleep, timeout};
 
 use super::relay::HIGH_WATER;
 use crate::config::PoolConfig;
-use crate::wire::{Fault, Link};
+use crate::wire::{Fault, Link, Stream};
 
 /// For how long a client that has closed its sending side without a goodbye still gets replies.
 const HALF_CLOSED_GRACE: Duration = Duration::from_secs(1);
@@ -102,7 +102,12 @@ impl Client {
     pub async fn close(mut self, limit: Duration) {
         let goodbye = async {
             self.link.flush().await?;
-            self.link.stream.shutdown().await
+            // Closing a plain socket says the same, with one call less.
+            if matches!(self.link.stream, Stream::Tls(_)) {
+                self.link.stream.shutdown().await
+            } else {
+                Ok(())
+            }
         };
         if self.blocked.is_none_or(|deadline| !deadline.is_elapsed()) {
             let _ = timeout(limit, goodbye).await;

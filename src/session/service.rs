@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::ArcSwap;
-use bytes::Bytes;
+
 use tokio::time::timeout;
 
 use super::client::Client;
@@ -19,11 +19,9 @@ use super::roster::{Roster, Seat};
 use super::state::SessionState;
 use crate::config::{Config, PoolMode};
 use crate::governor::Governor;
-use crate::pool::{Pool, Pools, Settings};
+use crate::pool::Pools;
 use crate::wire::backend::{Status, parameter_status};
 use crate::wire::{Fault, Link, SqlState, Stream};
-
-const APPLICATION_NAME: &[u8] = b"application_name";
 
 pub struct Service {
     pub config: Arc<ArcSwap<Config>>,
@@ -123,10 +121,12 @@ impl Service {
     async fn greet(self: Arc<Self>, admitted: Admitted) -> Option<Box<Conversation>> {
         let Admitted { mut link, pool, settings, long_cancel_key } = admitted;
         let config = self.config.load_full();
+        let startup =
+            settings.iter().map(|(name, value)| (name.to_ascii_lowercase().into(), value.clone())).collect();
         let welcome = async {
             let seat = Seat::take(&self, long_cancel_key).await?;
             let greeting =
-                timeout(config.limits.login_timeout, greeting(&pool, &settings)).await.map_err(|_| {
+                timeout(config.limits.login_timeout, pool.greeting(startup)).await.map_err(|_| {
                     Fault::fatal(
                         SqlState::TOO_MANY_CONNECTIONS,
                         "pghoist timed out waiting for a connection from its pool",
@@ -162,30 +162,4 @@ impl Service {
         let limit = self.config.load().limits.login_timeout;
         Client::new(link).close(limit).await;
     }
-}
-
-/// The client's startup settings, and the parameters to report to it.
-async fn greeting(
-    pool: &Arc<Pool>,
-    given: &[(Bytes, Bytes)],
-) -> Result<(Arc<Settings>, Arc<Settings>), Fault> {
-    let mut settings: Vec<_> =
-        given.iter().map(|(name, value)| (name.to_ascii_lowercase().into(), value.clone())).collect();
-    // Apps put a process id in this name, so each would need a backend for a greeting of its own. Postgres
-    // reports a plain name as it is.
-    let name = settings
-        .iter()
-        .rfind(|(name, _): &&(Bytes, _)| name == APPLICATION_NAME)
-        .map(|(_, value)| value.clone());
-    let name = name.filter(|name| name.len() < 64 && name.iter().all(|byte| matches!(byte, b' '..=b'~')));
-    if name.is_some() {
-        settings.retain(|(name, _)| name != APPLICATION_NAME);
-    }
-    let (startup, parameters) = pool.greeting(settings.into_iter().collect()).await?;
-    Ok(match name {
-        Some(name) => {
-            (startup.with(APPLICATION_NAME, &name).into(), parameters.with(APPLICATION_NAME, &name).into())
-        }
-        None => (startup, parameters),
-    })
 }

@@ -11,8 +11,9 @@ use tokio::io::{AsyncReadExt, AsyncWrite};
 
 use super::{Frame, Stream, put_message};
 
-/// Reads start small, so that an idle client costs little, and double while they come back full.
+/// Reads start small, so that an idle client costs little, and grow while they come back full.
 const SMALLEST_READ: usize = 1024;
+const USUAL_READ: usize = 16 * 1024;
 const LARGEST_READ: usize = 128 * 1024;
 
 #[derive(Debug)]
@@ -41,7 +42,10 @@ impl Link {
     /// Reads once. The end of the stream is an error.
     pub fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         if self.inbound.capacity() - self.inbound.len() < self.read_size / 2 {
+            // A connection that gave its buffer back gets a new one only when there is something to read.
+            ready!(self.stream.poll_read_ready(cx))?;
             self.inbound.reserve(self.read_size);
+            self.grown |= self.read_size > SMALLEST_READ;
         }
         let count = ready!(pin!(self.stream.read_buf(&mut self.inbound)).poll(cx))?;
         if count == 0 {
@@ -106,7 +110,10 @@ impl Link {
     pub fn shrink(&mut self) {
         if self.grown && self.inbound.is_empty() && self.outbound.is_empty() {
             (self.inbound, self.outbound) = Default::default();
-            (self.read_size, self.grown) = (SMALLEST_READ, false);
+            self.grown = false;
+            // TLS reads ahead by itself, and cannot say whether it has something.
+            let ceiling = if matches!(self.stream, Stream::Tls(_)) { SMALLEST_READ } else { USUAL_READ };
+            self.read_size = self.read_size.min(ceiling);
         }
     }
 }
