@@ -44,7 +44,7 @@ pub async fn examine(
         load(aside, &needs, &[Ask::Describe { sql: &sample.sql, types: &sample.declared_types }]).await?;
     let (scanned, options) = (scanned.clone(), options.clone());
     let outcome = isolated(move || {
-        let catalog = loaded.catalog.ok_or(Decline::UnsettledCatalog)?;
+        let catalog = loaded.catalog?;
         Ok(rewrite(&statement, &catalog, &scanned, &options))
     });
     Ok(Analysis { outcome: outcome.await.unwrap_or_else(Outcome::declined), check: Some(loaded.check) })

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use super::check::{Check, array};
 use crate::pool::{Answer, Aside, AsideError, Ask};
-use crate::rewrite::{Attribute, Catalog, Formal, Needs, Routine, Table, Type, Typed, UserCast};
+use crate::rewrite::{
+    Attribute, Catalog, Decline, Formal, Needs, Routine, Table, Type, Typed, UserCast, require,
+};
 use crate::sql::oid::*;
 use crate::sql::tree::{Name, TypeName};
 use crate::wire::backend::Row;
@@ -28,11 +30,11 @@ const COMMON_TYPES: &[u32] = &[
     TIMESTAMP,
     TIMESTAMPTZ,
     INTERVAL,
+    TEXT_ARRAY,
 ];
 
 pub struct Loaded {
-    /// `None` when the session's snapshot shows an outdated catalog, or a name in it cannot be decoded.
-    pub catalog: Option<Catalog>,
+    pub catalog: Result<Catalog, Decline>,
     pub check: Check,
 }
 
@@ -53,11 +55,15 @@ pub async fn load(aside: &mut Aside<'_>, needs: &Needs, first: &[Ask<'_>]) -> Re
         cached(include_str!("queries/types.sql"), &types),
         cached(include_str!("queries/routines.sql"), &routines),
         cached(include_str!("queries/casts.sql"), &[]),
+        cached(include_str!("queries/settings.sql"), &[]),
     ];
     let answers = aside.ask(&[first, &asks].concat()).await?;
     let catalog = match answers.get(first.len()..) {
-        Some([digest, facts @ ..]) if check.expect(digest) => assemble(needs, facts),
-        _ => None,
+        Some([digest, facts @ .., settings]) if check.expect(digest) => {
+            require(rows(settings).all(|mut row| row.flag()), Decline::UnusualSetting)
+                .and_then(|()| assemble(needs, facts).ok_or(Decline::Unresolved))
+        }
+        _ => Err(Decline::UnsettledCatalog),
     };
     Ok(Loaded { catalog, check })
 }

@@ -23,3 +23,4 @@ pub const TIMESTAMP: u32 = 1114;
 pub const TIMESTAMPTZ: u32 = 1184;
 pub const INTERVAL: u32 = 1186;
 pub const JSONB: u32 = 3802;
+pub const TEXT_ARRAY: u32 = 1009;

@@ -62,7 +62,7 @@ impl Rewriter {
         };
         if self.needs_more(Needs::of(&tree, scanned)) || self.catalog.is_none() {
             let mut aside = self.backend.aside();
-            self.catalog = catalog::load(&mut aside, &self.needs, &[]).await.unwrap().catalog;
+            self.catalog = catalog::load(&mut aside, &self.needs, &[]).await.unwrap().catalog.ok();
             aside.finish().await.unwrap();
         }
         rewrite(&tree, self.catalog.as_ref().expect("a settled catalog"), scanned, &self.options)

@@ -15,7 +15,8 @@ SELECT pg_catalog.concat(
            (SELECT tables FROM named),
            ARRAY(SELECT pg_catalog.to_regtype(name)::pg_catalog.oid
                  FROM pg_catalog.unnest((SELECT $4::pg_catalog.text[])) name),
-           pg_catalog.current_schemas(false)),
+           pg_catalog.current_schemas(false),
+           pg_catalog.current_setting('array_nulls'), pg_catalog.current_setting('transform_null_equals')),
        -- An old snapshot shows old rows while statements obey the new ones. Such a row has a recent xmax.
        pg_catalog.current_setting('transaction_isolation') NOT LIKE 'read %'
            AND pg_catalog.min(pg_catalog.age(replaced))

@@ -12,15 +12,6 @@ impl Context<'_> {
             || query.exprs().into_iter().any(|expr| self.has_aggregate(expr))
     }
 
-    /// How an integer literal or parameter compares with `other`.
-    pub fn compare_integer(&self, expr: &Expr, other: i64) -> Option<Ordering> {
-        match expr {
-            Expr::Slot(slot) => self.values.compare(*slot, other),
-            Expr::Constant(Constant::Integer(value)) => Some(i64::from(*value).cmp(&other)),
-            _ => None,
-        }
-    }
-
     /// In each run, whatever the data.
     pub fn at_most_one_row(&self, query: &Query) -> bool {
         let is_one = |limit| self.compare_integer(limit, 1) == Some(Ordering::Equal);

@@ -3,9 +3,12 @@
 mod conditions;
 mod correlation;
 mod equality;
+mod flatten;
 mod join_chain;
 mod keys;
 mod list_types;
+mod literals;
+mod magnitude;
 mod multiplicity;
 mod null_rejection;
 mod nulls;

@@ -12,6 +12,7 @@ impl Context<'_> {
                     && self.column(column).is_some_and(|column| column.not_null)
             }
             Expr::Slot(slot) => !self.values.has_null(*slot),
+            Expr::Cast { .. } if self.compare_integer(expr, i64::MIN).is_some() => true,
             Expr::Constant(constant) => *constant != Constant::Null,
             Expr::Is { .. } | Expr::Distinct { .. } | Expr::Exists(_) => true,
             Expr::Call(call) if call.is_syntax("coalesce") => {

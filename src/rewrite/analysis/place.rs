@@ -55,13 +55,13 @@ impl Context<'_> {
             raises_above: above.raises_above && query.limit.is_none(),
             ..above
         };
-        let raises_here = LazyCell::new(|| place.raises_above || self.conditions_can_raise(query));
+        let raises_here = LazyCell::new(|| place.raises_above || self.tests_what_can_raise(query));
 
         let (exprs, inputs) = query.parts();
         // A CTE may be read from any level below.
         let readers = if query.with.is_empty() { Vec::new() } else { query.levels().split_off(1) };
         let ctes_open = readers.iter().any(|level| self.order_picks_result(level, Position::Input));
-        let ctes_raise = readers.iter().any(|level| self.conditions_can_raise(level));
+        let ctes_raise = readers.iter().any(|level| self.tests_what_can_raise(level));
         for (index, input) in inputs.into_iter().enumerate() {
             let is_cte = index < query.with.len();
             let below = Place {
@@ -98,6 +98,16 @@ impl Context<'_> {
             });
         }
         places.push(place);
+    }
+
+    /// A column of a derived table or a CTE counts too: the planner puts its expression in its place.
+    fn tests_what_can_raise(&self, query: &Query) -> bool {
+        let is_risky = |id| {
+            let facts = self.source(id);
+            facts.can_raise && facts.table.is_none() && !facts.open_ended
+        };
+        let tested = if query.is_sliced() { query.exprs() } else { conditions_of(query) };
+        self.conditions_can_raise(query) || tested.into_iter().flat_map(Expr::free_sources).any(is_risky)
     }
 
     /// Postgres refuses a full join with no equality in it, unless a filter lets it demote the join. A rewrite

@@ -1,25 +1,44 @@
 //! Which expressions can raise an error on some row.
 //!
 //! Only what is listed here is taken to be safe. Errors of parsing and planning, such as a malformed literal,
-//! do not count: every form keeps them. Nor do limits on size, such as a numeric of 131,072 digits.
+//! do not count: every form keeps them. Nor do limits on size, such as a numeric of 131,072 digits, a count of a
+//! billion rows or the year 294276.
 
 use std::cmp::Ordering;
 
+use super::magnitude::integer_bits;
 use super::routines::operators_of;
 use super::types::{is_exact_number, is_integer, is_moment, is_text};
 use crate::rewrite::Context;
 use crate::sql::oid::*;
 use crate::sql::tree::*;
 
-/// Those that ORMs use with LIKE.
-const ESCAPES: &[&str] = &["\\", "/", "!"];
 const DATE_UNITS: &[&str] = &["year", "quarter", "month", "week", "day", "hour", "minute", "second"];
+/// What EXTRACT also takes from any date or timestamp.
+const DATE_FIELDS: &[&str] = &["dow", "isodow", "doy", "isoyear", "epoch"];
 
 impl Context<'_> {
     pub fn can_raise(&self, expr: &Expr) -> bool {
-        expr.any(&mut |expr| {
-            !self.is_total(expr) || expr.subquery().is_some_and(|query| self.query_can_raise(query))
-        })
+        // The planner works out a value that a column is compared with, to estimate with it.
+        let is_estimated = match expr {
+            Expr::Binary { left, op, right } => {
+                op.is_comparison() && left.as_column().is_some() && right.is_given()
+            }
+            Expr::InList { operand, list, .. } => {
+                operand.as_column().is_some() && list.iter().flat_map(Expr::elements).all(Expr::is_given)
+            }
+            _ => false,
+        };
+        let casts_to_domain = |part: &Expr| match part {
+            Expr::Cast { .. } => self.type_of(part).is_none_or(|typed| self.base_type(typed) != typed.oid),
+            _ => false,
+        };
+        if is_estimated && !expr.any(&mut |part| casts_to_domain(part)) {
+            return !self.is_total(expr);
+        }
+        !self.is_total(expr)
+            || expr.children().into_iter().any(|child| self.can_raise(child))
+            || expr.subquery().is_some_and(|query| self.query_can_raise(query))
     }
 
     pub fn can_raise_outside_subqueries(&self, expr: &Expr) -> bool {
@@ -83,6 +102,7 @@ impl Context<'_> {
             | Expr::Or(_)
             | Expr::Is { .. }
             | Expr::Row { .. }
+            | Expr::Collate { .. }
             | Expr::Exists(_) => true,
             Expr::Keyword(word) => word.as_str() != "default",
             Expr::Subquery(query) => self.at_most_one_row(query),
@@ -95,7 +115,7 @@ impl Context<'_> {
                     && self.operators_are_builtin(expr)
                     && self.comparable_to_elements(operand, array)
             }
-            Expr::Array(elements) => elements.iter().flat_map(Expr::elements).all(is_value),
+            Expr::Array(_) => expr.is_given(),
             Expr::Like { operand, kind, pattern, escape, .. } => {
                 let is_plain_text = |expr| {
                     self.type_of(expr)
@@ -116,22 +136,23 @@ impl Context<'_> {
             Expr::Call(call) => self.call_is_total(expr, call),
             Expr::Prefix { .. } | Expr::Binary { .. } => self.operator_is_total(expr),
             Expr::Cast { operand, to, .. } => self.cast_is_total(operand, to),
-            Expr::AtTimeZone { zone, .. } => self.type_of(expr).is_some() && self.is_word(zone, &["utc"]),
+            Expr::AtTimeZone { zone, .. } => {
+                self.type_of(expr).is_some()
+                    && self.text_slot(zone).is_some_and(|zone| self.values.is_time_zone(zone))
+            }
             Expr::Worded { function, args } => match (function.as_str(), &args[..]) {
                 ("extract", [(field, from)]) => {
                     let unit = field.trim_end_matches(" FROM").to_ascii_lowercase();
-                    let has_unit = |oid| is_moment(oid) && (oid != DATE || DATE_UNITS[..5].contains(&&*unit));
-                    DATE_UNITS.contains(&&*unit) && self.base_type_of(from).is_some_and(has_unit)
+                    let has = |units: &[&str]| units.contains(&&*unit);
+                    self.base_type_of(from).filter(|&oid| is_moment(oid)).is_some_and(|oid| {
+                        has(DATE_FIELDS) || has(if oid == DATE { &DATE_UNITS[..5] } else { DATE_UNITS })
+                    })
                 }
                 ("trim", _) => self.type_of(expr).is_some(),
                 _ => false,
             },
             _ => false,
         }
-    }
-
-    fn is_word(&self, expr: &Expr, words: &'static [&'static str]) -> bool {
-        matches!(expr, Expr::Slot(slot) if self.values.spells(*slot, words))
     }
 
     fn comparable_to_elements(&self, operand: &Expr, array: &Expr) -> bool {
@@ -142,39 +163,17 @@ impl Context<'_> {
             if oid == UNKNOWN { Some(oid) } else { self.catalog.types.get(&oid).map(|array| array.element) }
         };
         match (self.base_type_of(operand), self.base_type_of(array).and_then(element)) {
-            (Some(a), Some(b)) if is_value(array) && self.is_scalar(a) => {
+            (Some(a), Some(b)) if (array.is_given() || operand.is_given()) && self.is_scalar(a) => {
                 a == b || b == UNKNOWN || is_exact_number(a) && is_exact_number(b) || is_text(a) && is_text(b)
             }
-            _ => false,
-        }
-    }
-
-    /// A pattern that ends in its escape character raises, on those rows that match all the rest.
-    fn is_whole_pattern(&self, pattern: &Expr, escape: Option<&Expr>) -> bool {
-        let Some(escape) = escape else { return self.ends_without(pattern, "\\") };
-        self.is_word(escape, &[""])
-            || ESCAPES.chunks(1).any(|one| self.is_word(escape, one) && self.ends_without(pattern, one[0]))
-    }
-
-    fn ends_without(&self, pattern: &Expr, end: &'static str) -> bool {
-        match pattern {
-            Expr::Slot(slot) => self.values.ends_without(*slot, end),
-            Expr::Cast { operand, to, .. } => {
-                let whole = to.modifiers.is_empty() && self.base_type_of(pattern).is_some_and(is_text);
-                whole && self.ends_without(operand, end)
-            }
-            Expr::Binary { op, right, .. } => op.as_str() == "||" && self.is_word(right, &["%"]),
-            Expr::Call(call) => match (self.builtin_name(call), &call.args[..]) {
-                (Some("upper" | "lower"), [text]) => self.ends_without(text, end),
-                _ => false,
-            },
+            (Some(UNKNOWN), Some(element)) => self.is_scalar(element),
             _ => false,
         }
     }
 
     /// The arms of CASE or COALESCE convert to their common type without fail.
     fn unite_safely<'e>(&self, whole: &Expr, arms: impl Iterator<Item = &'e Expr>) -> bool {
-        let types: Vec<_> = arms.filter(|arm| !is_value(arm)).map(|arm| self.type_of(arm)).collect();
+        let types: Vec<_> = arms.filter(|arm| !arm.is_given()).map(|arm| self.type_of(arm)).collect();
         let bases = || types.iter().map(|typed| typed.map(|typed| self.base_type(typed)));
         match self.base_type_of(whole) {
             Some(FLOAT4 | FLOAT8) => bases().all(|base| base != Some(NUMERIC)),
@@ -209,70 +208,51 @@ impl Context<'_> {
                 | "initcap" | "md5" | "concat" | "length" | "char_length" | "string_agg" => {
                     result().is_some()
                 }
+                "substr" | "substring" => {
+                    let is_count = |arg| self.compare_integer(arg, -1) == Some(Ordering::Greater);
+                    // Given a string, `substring` would take it for a pattern.
+                    let is_number = |arg| self.base_type_of(arg).is_some_and(is_integer);
+                    result().is_some() && call.args.iter().skip(1).all(|arg| is_number(arg) && is_count(arg))
+                }
+                "json_build_object" | "jsonb_build_object" => call.args.chunks(2).all(|pair| {
+                    let is_plain = |oid| oid == UNKNOWN || self.is_scalar(oid);
+                    let is_key = |key| self.text_slot(key).is_some_and(|key| !self.values.has_null(key));
+                    matches!(pair, [key, value] if is_key(key) && self.base_type_of(key).is_some_and(|oid| oid == UNKNOWN || is_text(oid))
+                        && self.base_type_of(value).is_some_and(is_plain))
+                }),
                 "replace" | "strpos" | "starts_with" => call.args.iter().all(is_plain_text),
                 _ => false,
             }
     }
 
     fn operator_is_total(&self, expr: &Expr) -> bool {
-        let (op, right) = match expr {
-            Expr::Binary { op, right, .. } | Expr::Prefix { op, operand: right } => (op.as_str(), right),
+        let (left, op, right) = match expr {
+            Expr::Binary { left, op, right } => (left, op.as_str(), right),
+            Expr::Prefix { op, operand } => (operand, op.as_str(), operand),
             _ => return false,
         };
-        if let Expr::Binary { left, .. } = expr
-            && matches!(op, "@>" | "<@" | "?" | "?|" | "?&")
-        {
-            return self.base_type_of(left) == Some(JSONB) && self.operators_are_builtin(expr);
+        if matches!(op, "@>" | "<@" | "&&" | "?" | "?|" | "?&") {
+            let is_searchable = |oid| {
+                oid == JSONB
+                    || right.is_given()
+                        && self.catalog.types.get(&oid).is_some_and(|array| self.is_scalar(array.element))
+            };
+            return self.base_type_of(left).is_some_and(is_searchable) && self.operators_are_builtin(expr);
         }
         let Some(result) = self.base_type_of(expr) else { return false };
         match op {
             "||" => true,
-            "->" | "->>" | "#>" | "#>>" => {
-                expr.children().first().and_then(|json| self.base_type_of(json)) == Some(JSONB)
+            "->" | "->>" | "#>" | "#>>" => self.base_type_of(left) == Some(JSONB),
+            "/" | "%" => {
+                let is_zero = |expr| self.compare_integer(expr, 0) == Some(Ordering::Equal);
+                let is_never_zero = matches!(&**right, Expr::Call(call)
+                    if call.is_syntax("nullif") && matches!(&call.args[..], [_, zero] if is_zero(zero)));
+                // Dividing the least integer by -1 overflows.
+                is_never_zero && (result == NUMERIC || self.fits_in(left, result))
+                    || is_exact_number(result) && self.compare_integer(right, 0) == Some(Ordering::Greater)
             }
-            // Dividing the least integer by -1 overflows.
-            "/" | "%" => is_exact_number(result) && self.compare_integer(right, 0) == Some(Ordering::Greater),
-            // The planner works `now() - interval '1 day'` out to estimate with it.
-            _ if is_moment(result) => {
-                !expr.any(&mut |part| part.as_column().is_some() || part.subquery().is_some())
-            }
-            _ => {
-                result == NUMERIC
-                    || self.magnitude(expr).zip(integer_bits(result)).is_some_and(|(bits, room)| bits <= room)
-            }
-        }
-    }
-
-    /// For an integer expression, a number of bits that its absolute value does not exceed 2 to the power of.
-    /// A count is taken to stay under 2^32, and a sum to add up fewer than 2^24 of its type's largest values.
-    fn magnitude(&self, expr: &Expr) -> Option<u32> {
-        let largest = |exprs: Vec<&Expr>| {
-            exprs.into_iter().try_fold(0, |most, expr| Some(self.magnitude(expr)?.max(most)))
-        };
-        match expr {
-            Expr::Constant(Constant::Null) => Some(0),
-            Expr::Slot(_) | Expr::Constant(_)
-                if self.compare_integer(expr, 128) == Some(Ordering::Less)
-                    && self.compare_integer(expr, -128) == Some(Ordering::Greater) =>
-            {
-                Some(7)
-            }
-            Expr::Binary { left, op, right } if matches!(op.as_str(), "+" | "-" | "*") => {
-                let (a, b) = (self.magnitude(left)?, self.magnitude(right)?);
-                Some(if op.as_str() == "*" { a.saturating_add(b) } else { a.max(b).saturating_add(1) })
-            }
-            Expr::Prefix { operand, .. } => self.magnitude(operand),
-            Expr::Subquery(query) => self.magnitude(&query.items().first()?.expr),
-            Expr::Case { arms, otherwise, .. } => {
-                largest(arms.iter().map(|arm| &arm.result).chain(otherwise.as_deref()).collect())
-            }
-            Expr::Call(call) if call.is_conditional() => largest(call.args.iter().collect()),
-            Expr::Call(call) if self.builtin_name(call) == Some("count") => Some(32),
-            Expr::Call(call) if self.builtin_name(call) == Some("sum") => {
-                Some(largest(call.args.iter().collect())?.saturating_add(24))
-            }
-            // The least value is one further from zero than there is room for above it.
-            _ => Some(integer_bits(self.base_type_of(expr)?)? + 1),
+            _ if is_moment(result) => right.is_given(),
+            _ => result == NUMERIC || self.fits_in(expr, result),
         }
     }
 
@@ -282,6 +262,12 @@ impl Context<'_> {
         else {
             return false;
         };
+        if matches!(operand, Expr::Array(_)) && operand.is_given() {
+            let is_text_value = |element| self.base_type_of(element).is_none_or(is_string);
+            let mut elements = operand.children().into_iter().flat_map(Expr::elements);
+            return self.is_scalar(target.element)
+                && (is_read_early(target.element) || !elements.any(is_text_value));
+        }
         let Some(from) = self.base_type_of(operand) else { return false };
         let is_user_cast =
             self.catalog.casts.iter().any(|cast| (cast.source, cast.target) == (from, target.oid));
@@ -291,7 +277,9 @@ impl Context<'_> {
         }
         match (from, target.oid) {
             // Worked out in planning.
-            (_, oid) if is_value(operand) => self.is_scalar(oid) || self.is_scalar(target.element),
+            (_, oid) if operand.is_given() && (!is_string(from) || is_read_early(oid)) => {
+                self.is_scalar(oid) || self.is_scalar(target.element)
+            }
             (_, oid) if is_string(oid) => self.is_scalar(from),
             (_, NUMERIC) => is_exact_number(from) && to.modifiers.is_empty(),
             (_, FLOAT8) => is_integer(from) || matches!(from, FLOAT4 | FLOAT8),
@@ -299,30 +287,17 @@ impl Context<'_> {
             (a, b) => {
                 a == b && to.modifiers.is_empty()
                     || integer_bits(a).zip(integer_bits(b)).is_some_and(|(a, b)| a <= b)
+                    || self.fits_in(operand, b)
             }
         }
     }
 }
 
-/// A literal or a parameter, perhaps cast.
-fn is_value(expr: &Expr) -> bool {
-    match expr {
-        Expr::Slot(_) | Expr::Constant(_) => true,
-        Expr::Cast { operand, .. } => is_value(operand),
-        _ => false,
-    }
+/// Reading it from text is immutable. A date or an enum is read from text anew for each row.
+fn is_read_early(oid: u32) -> bool {
+    is_exact_number(oid) || is_string(oid) || matches!(oid, FLOAT4 | FLOAT8 | BOOL | UUID | JSONB)
 }
 
 fn is_string(oid: u32) -> bool {
     is_text(oid) || oid == BPCHAR
-}
-
-/// The largest power of two that the type holds.
-fn integer_bits(oid: u32) -> Option<u32> {
-    match oid {
-        INT2 => Some(14),
-        INT4 => Some(30),
-        INT8 => Some(62),
-        _ => None,
-    }
 }

@@ -1,9 +1,14 @@
 //! What the functions and operators in an expression are: built in or not, volatile, strict, aggregate.
 
+use std::cell::LazyCell;
+
 use crate::rewrite::facts::{FIRST_USER_OID, Formal};
 use crate::rewrite::{Context, Routine};
 use crate::sql::oid;
 use crate::sql::tree::*;
+
+const TEXT_OPERATORS: &[&str] =
+    &["=", "<>", "<", "<=", ">", ">=", "~~", "!~~", "~~*", "!~~*", "~", "!~", "||"];
 
 impl Context<'_> {
     /// The overloads that the call may mean. Empty if the name is unknown.
@@ -19,8 +24,21 @@ impl Context<'_> {
         operands: &'s [&'s Expr],
     ) -> impl Iterator<Item = &'s Routine> {
         let all = self.catalog.operators.get(symbol).into_iter().flatten();
+        // Postgres has these for text, and prefers them to any that would need a cast.
+        let has_exact_match = LazyCell::new(move || {
+            let is_text = |operand: &&Expr| {
+                self.type_of(operand).is_some_and(|typed| matches!(typed.oid, oid::TEXT | oid::UNKNOWN))
+            };
+            operands.len() == 2 && operands.iter().all(is_text)
+        });
+        let is_for_text = TEXT_OPERATORS.contains(&symbol);
         all.filter(move |routine| {
-            routine.arguments.len() == operands.len() && self.may_take(routine, operands)
+            let is_beaten = || {
+                is_for_text
+                    && *has_exact_match
+                    && routine.arguments.iter().any(|formal| formal.oid != oid::TEXT)
+            };
+            routine.arguments.len() == operands.len() && !is_beaten() && self.may_take(routine, operands)
         })
     }
 

@@ -72,6 +72,10 @@ impl Context<'_> {
                 let typed = self.type_of(&query.items().first()?.expr)?;
                 if typed.oid == UNKNOWN { of(TEXT) } else { Some(typed) }
             }
+            Expr::Array(elements) if expr.is_given() => {
+                let element = self.common_type(elements.iter().flat_map(Expr::elements))?;
+                of(TEXT_ARRAY).filter(|_| matches!(element.oid, UNKNOWN | TEXT))
+            }
             Expr::Cast { operand, to, .. } => self.cast_type(operand, to),
             Expr::Case { arms, otherwise, .. } => self
                 .settled(self.common_type(arms.iter().map(|arm| &arm.result).chain(otherwise.as_deref()))?),
@@ -185,6 +189,7 @@ impl Context<'_> {
             ("->>" | "#>>", JSON | JSONB, _) if right.collation == 0 && is_ordinary(b) => TEXT,
             ("+" | "-", TIMESTAMP | TIMESTAMPTZ, INTERVAL) => a,
             ("+" | "-", DATE, INTERVAL) => TIMESTAMP,
+            ("+" | "-", DATE, INT2 | INT4) => DATE,
             ("+" | "-" | "*" | "/" | "%", ..) => match (a, b) {
                 (UNKNOWN, known) | (known, UNKNOWN) => wider(known, known)?,
                 (FLOAT4, other) | (other, FLOAT4) if other != FLOAT4 => wider(other, FLOAT8)?,

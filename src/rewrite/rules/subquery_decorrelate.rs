@@ -29,9 +29,10 @@ impl Rule for SubqueryDecorrelate {
 
     fn apply(&self, query: &Query, cx: &Context) -> Verdict {
         // Here the whole grouping would be done again for each row of an enclosing query.
-        if query.is_correlated() {
+        if !query.exprs().into_iter().any(Expr::has_subquery) || query.is_correlated() {
             return Ok(None);
         }
+        let query = &cx.with_flat_aggregates(query);
         let mut subqueries = cx.correlated_subqueries(query)?;
         subqueries.retain(|copies| matches!(copies.expr, Expr::Subquery(_)) && cx.is_grouped(copies.query));
         if subqueries.is_empty() {
@@ -89,6 +90,8 @@ fn join_grouped<'q>(family: &[Copies<'q>], hoist: &mut Hoist<'q, '_>, cx: &Conte
         let Item { mut expr, name, .. } = copies.query.item_over(first.query).ok_or(Decline::Unsupported)?;
         require(!cx.has_window(&expr) && (!totals_only || cx.has_aggregate(&expr)), Decline::Unsupported)?;
         if totals_only {
+            // Out of its subquery, COLLATE would overrule the collations around it.
+            require(!expr.any(&mut |part| matches!(part, Expr::Collate { .. })), Decline::UnsafeType)?;
             expr.replace(&mut |part| cx.is_aggregate(part).then(|| total(part, &mut exports, cx)));
         } else {
             expr = exports.export(&expr, &name, cx);

@@ -130,6 +130,57 @@ FROM parent p
 SELECT p.a, p.b FROM ancestor p
 WHERE (SELECT count(*) FROM heap WHERE a = p.a) + (SELECT count(*) FROM heap WHERE a = p.a) > 0 GROUP BY p.a
 
+-- case: null_is_a_word_in_arrays
+-- declines: in_array unusual_setting
+-- given: SET LOCAL array_nulls = off
+SELECT id FROM child WHERE tag NOT IN ('a', 'b', 'x', NULL)
+
+-- case: equals_null_is_a_test
+-- declines: composite_in unusual_setting
+-- given: SET LOCAL transform_null_equals = on
+SELECT id FROM child
+WHERE (id = 1 AND n = 10) OR (id = 3 AND n = NULL) OR (id = 4 AND n = 7) OR (id = 5 AND n = 1) OR (id = 6 AND n = 1)
+
+-- case: item_pulled_up_through_two_levels
+-- declines: not_in may_raise
+-- given: CREATE TABLE kv AS SELECT id, CASE WHEN id < 5 THEN id::text ELSE 'x' END AS v FROM generate_series(1, 9) id
+SELECT * FROM (SELECT * FROM (SELECT id, v::int AS n FROM kv WHERE id NOT IN (SELECT id FROM kv WHERE id > 4)) a) b
+WHERE n > 1
+
+-- case: item_pulled_up_through_a_union
+-- declines: not_in may_raise
+-- given: CREATE TABLE kv AS SELECT id, CASE WHEN id < 5 THEN id::text ELSE 'x' END AS v FROM generate_series(1, 9) id
+SELECT * FROM (SELECT id, v::int AS n FROM kv WHERE id NOT IN (SELECT id FROM kv WHERE id > 4)
+  UNION ALL SELECT 1, 1) a WHERE n > 1
+
+-- case: item_pulled_up_as_a_group_key
+-- declines: not_in may_raise
+-- given: CREATE TABLE kv AS SELECT id, CASE WHEN id < 5 THEN id::text ELSE 'x' END AS v FROM generate_series(1, 9) id
+WITH a AS (SELECT id, v::int AS n FROM kv WHERE id NOT IN (SELECT id FROM kv WHERE id > 4) GROUP BY 1, 2)
+SELECT * FROM a WHERE n > 1
+
+-- case: date_read_from_text_for_each_row
+-- declines: count_exists may_raise
+SELECT id FROM parent p WHERE (SELECT count(*) FROM child WHERE parent_id = p.id) > 0
+  AND CASE WHEN id < 0 THEN 'bad'::text::date END IS NULL
+
+-- case: implicit_cast_from_text
+-- fires: count_exists
+-- given: CREATE TYPE geo AS (wkt text)
+-- given: CREATE FUNCTION to_geo(text) RETURNS geo IMMUTABLE LANGUAGE sql AS 'SELECT ROW($1)::geo'
+-- given: CREATE FUNCTION touches(geo, geo) RETURNS bool IMMUTABLE LANGUAGE sql AS 'SELECT true'
+-- given: CREATE CAST (text AS geo) WITH FUNCTION to_geo AS IMPLICIT
+-- given: CREATE OPERATOR = (function = touches, leftarg = geo, rightarg = geo)
+SELECT id FROM child c WHERE tag = 'a' AND (SELECT count(*) FROM heap WHERE a = c.id) > 0
+-- form: count_exists
+SELECT c.id
+FROM child AS c
+WHERE c.tag = 'a' AND EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = c.id
+)
+
 -- case: key_compared_as_a_float
 -- declines: subquery_lateral may_raise
 SELECT CASE WHEN p.id > 1 THEN (SELECT x.b FROM keyed x WHERE x.a = p.ratio) END,

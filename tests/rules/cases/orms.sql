@@ -3,6 +3,8 @@ CREATE TABLE "User" ("id" int PRIMARY KEY, "email" text NOT NULL, "role" mood, "
 CREATE TABLE "Post" ("id" int PRIMARY KEY, "authorId" int REFERENCES "User", "title" text, "views" int, "meta" jsonb);
 INSERT INTO "User" VALUES (1, 'a@example.com', 'low', '2024-01-01'), (2, 'b@example.com', 'high', '2025-01-01');
 INSERT INTO "Post" VALUES (1, 1, 'first', 3, '{"kind": "note"}'), (2, 1, 'second', NULL, NULL);
+CREATE TABLE account (id int, email text, seen timestamptz, data jsonb, tags varchar(20)[]);
+INSERT INTO account VALUES (1, 'a@example.com', '2024-01-01', '{"a": {"b": 1}}', '{a}'), (0, NULL, NULL, NULL, NULL);
 
 -- case: django_annotations
 -- fires: subquery_lateral
@@ -152,3 +154,124 @@ WHERE EXISTS (
   OFFSET 0
 )
 FOR NO KEY UPDATE
+
+-- case: sqlalchemy_casts_its_numbers
+-- fires: subquery_merge, count_exists
+SELECT (SELECT n FROM child WHERE parent_id = p.id ORDER BY id DESC LIMIT 1::INTEGER),
+  (SELECT tag FROM child WHERE parent_id = p.id ORDER BY id DESC LIMIT 1::INTEGER)
+FROM parent p WHERE (SELECT count(a) FROM heap WHERE b = p.id) > 0::INTEGER
+-- form: subquery_merge+count_exists
+SELECT merged_1.n, merged_1.tag
+FROM parent AS p
+LEFT JOIN LATERAL (
+  SELECT child.n, child.tag
+  FROM child
+  WHERE child.parent_id = p.id
+  ORDER BY child.id DESC
+  LIMIT 1::integer
+) AS merged_1 ON true
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.b = p.id AND heap.a IS NOT NULL
+)
+
+-- case: safe_time_zone
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND ("seen" AT TIME ZONE 'Europe/Berlin')::date > '2020-01-01'::date
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND (account."seen" AT TIME ZONE 'Europe/Berlin')::date > '2020-01-01'::date
+
+-- case: safe_json_path
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND ("data" #> ARRAY['a', 'b']) = '1'::jsonb AND ("data" #> ARRAY['a']::text[])::jsonb @> '{}'
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND account."data" #> ARRAY['a', 'b'] = '1'::jsonb AND (account."data" #> ARRAY['a']::text[])::jsonb @> '{}'
+
+-- case: safe_arrays
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND "tags" @> ARRAY['a']::varchar(20)[] AND "tags" && '{a}' AND 'a' = ANY ("tags")
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND account."tags" @> ARRAY['a']::varchar(20)[] AND account."tags" && '{a}' AND 'a' = ANY (account."tags")
+
+-- case: safe_patterns
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND lower(email) like lower(('%'||'a'||'%')) escape '' AND email like replace('%a%', '\', '\\')
+  AND email like lower(concat('%'::text, 'a'::varchar, '%'::text)) AND email LIKE '%' || 'com'::VARCHAR
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND lower(account.email) LIKE lower('%' || 'a' || '%') ESCAPE '' AND account.email LIKE replace('%a%', '\', '\\') AND account.email LIKE lower(concat('%'::text, 'a'::varchar, '%'::text)) AND account.email LIKE '%' || 'com'::varchar
+
+-- case: safe_dates
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND EXTRACT(ISODOW FROM "seen") > 0 AND "seen" > current_date - 30000 AND "seen" + '1 day'::interval > "seen"
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND extract(ISODOW FROM account."seen") > 0 AND account."seen" > CURRENT_DATE - 30000 AND account."seen" + '1 day'::interval > account."seen"
+
+-- case: safe_ratios
+-- fires: count_exists
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND id::numeric / NULLIF(id, 0) = 1 AND (SELECT count(*) FROM heap)::integer > 1 AND substring(email, 1, 1) = 'a'
+-- form: count_exists
+SELECT account.id
+FROM account
+WHERE EXISTS (
+  SELECT 1
+  FROM heap
+  WHERE heap.a = account.id
+) AND account.id::numeric / nullif(account.id, 0) = 1 AND (
+  SELECT count(*)
+  FROM heap
+)::integer > 1 AND substring(account.email, 1, 1) = 'a'
+
+-- case: unsafe_time_zone
+-- declines: count_exists may_raise
+-- raises: 22023
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND "seen" AT TIME ZONE 'Europe/Atlantis' IS NULL
+
+-- case: unsafe_pattern
+-- declines: count_exists may_raise
+-- raises: 22025
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND email LIKE 'a' || '\'
+
+-- case: unsafe_ratio
+-- declines: count_exists may_raise
+-- raises: 22012
+SELECT id FROM account WHERE (SELECT count(*) FROM heap WHERE a = account.id) > 0
+  AND 1 / NULLIF(id, 1) > 0

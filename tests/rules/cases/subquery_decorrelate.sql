@@ -109,6 +109,24 @@ LEFT JOIN (
 ORDER BY 2 DESC, p.id
 LIMIT 3
 
+-- case: count_of_a_queryset
+-- fires: subquery_decorrelate
+SELECT (SELECT count(*) FROM (SELECT U0.id FROM child U0 WHERE U0.parent_id = p.id) _count),
+  (SELECT sum(v) FROM (SELECT U0.n AS v FROM child U0 WHERE U0.parent_id = p.id) _sum)
+FROM parent p
+-- form: subquery_decorrelate
+SELECT coalesce(grouped_1."count", 0) AS "count", grouped_1."sum"
+FROM parent AS p
+LEFT JOIN (
+  SELECT u0.parent_id, count(*), sum(u0.n)
+  FROM child AS u0
+  GROUP BY u0.parent_id
+) AS grouped_1 ON grouped_1.parent_id = p.id
+
+-- case: count_of_a_distinct_queryset
+-- declines: subquery_decorrelate correlation
+SELECT (SELECT count(*) FROM (SELECT DISTINCT n FROM child WHERE parent_id = p.id) _count) FROM parent p
+
 -- case: only_the_page_needs_it
 -- declines: subquery_decorrelate
 SELECT p.id, (SELECT count(*) FROM child c WHERE c.parent_id = p.id) FROM parent p ORDER BY p.id LIMIT 3
@@ -155,6 +173,16 @@ WHERE 1 / (n - 40) < 5
 -- declines: subquery_decorrelate unsupported
 -- raises: 0A000
 SELECT 1 FROM parent p FULL JOIN heap ON a < p.id WHERE (SELECT sum(c.n) FROM child c WHERE c.parent_id = p.id GROUP BY c.parent_id) = 40
+
+-- case: item_pulled_into_an_enclosing_filter
+-- raises: 22012
+-- declines: subquery_decorrelate may_raise
+SELECT * FROM (SELECT 10 / p.k AS share FROM parent p
+  WHERE (SELECT count(*) FROM child c WHERE c.parent_id = p.id) < 3) x WHERE share > 1
+
+-- case: collate_stays_inside
+-- declines: subquery_decorrelate unsafe_type
+SELECT (SELECT max(tag) COLLATE "C" FROM child WHERE parent_id = p.id) < 'B' COLLATE "POSIX" FROM parent p
 
 -- case: unordered_strings
 -- declines: subquery_decorrelate open_order

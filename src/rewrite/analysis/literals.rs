@@ -1,0 +1,97 @@
+//! What a literal or a parameter holds, seen through the casts that ORMs put around it.
+
+use std::cmp::Ordering;
+
+use super::types::is_text;
+use crate::rewrite::Context;
+use crate::sql::SlotId;
+use crate::sql::oid::*;
+use crate::sql::tree::*;
+
+/// Those that ORMs use with LIKE.
+const ESCAPES: &[&str] = &["\\", "/", "!"];
+
+impl Context<'_> {
+    /// How an integer literal or parameter compares with `other`.
+    pub fn compare_integer(&self, expr: &Expr, other: i64) -> Option<Ordering> {
+        match expr {
+            Expr::Slot(slot) => self.values.compare(*slot, other),
+            Expr::Constant(Constant::Integer(value)) => Some(i64::from(*value).cmp(&other)),
+            Expr::Cast { operand, to, .. } if !matches!(**operand, Expr::Cast { .. }) => {
+                let most = match self.plain_target(to)? {
+                    INT2 => i16::MAX.into(),
+                    INT4 => i32::MAX.into(),
+                    INT8 => i64::MAX,
+                    _ => return None,
+                };
+                let fits = self.compare_integer(operand, most)?.is_le()
+                    && self.compare_integer(operand, -most)?.is_ge();
+                fits.then(|| self.compare_integer(operand, other))?
+            }
+            _ => None,
+        }
+    }
+
+    fn plain_target(&self, to: &TypeName) -> Option<u32> {
+        self.catalog.type_names.get(&to.unmodified()).copied().filter(|_| to.modifiers.is_empty())
+    }
+
+    /// The slot, if it is bare or only cast to text.
+    pub(super) fn text_slot(&self, expr: &Expr) -> Option<SlotId> {
+        match expr {
+            Expr::Slot(slot) => Some(*slot),
+            Expr::Cast { operand, to, .. } if self.plain_target(to).is_some_and(is_text) => {
+                self.text_slot(operand)
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_word(&self, expr: &Expr, words: &'static [&'static str]) -> bool {
+        self.text_slot(expr).is_some_and(|slot| self.values.spells(slot, words))
+    }
+
+    /// A pattern that ends in its escape character raises, on those rows that match all the rest.
+    pub(super) fn is_whole_pattern(&self, pattern: &Expr, escape: Option<&Expr>) -> bool {
+        let Some(escape) = escape else { return self.ends_without(pattern, "\\") };
+        self.is_word(escape, &[""])
+            || ESCAPES.chunks(1).any(|one| self.is_word(escape, one) && self.ends_without(pattern, one[0]))
+    }
+
+    fn ends_without(&self, pattern: &Expr, end: &'static str) -> bool {
+        // Any piece but `%` may be empty, and leave the end to the one before it.
+        let joined = |pieces: Vec<&Expr>| {
+            let mut last = pieces.into_iter().rev().take_while(|piece| !self.is_word(piece, &["%"]));
+            last.all(|piece| self.ends_without(piece, end))
+        };
+        match pattern {
+            Expr::Slot(slot) => self.values.ends_without(*slot, end),
+            Expr::Cast { operand, to, .. } => {
+                self.plain_target(to).is_some_and(is_text) && self.ends_without(operand, end)
+            }
+            Expr::Binary { left, op, right } => op.as_str() == "||" && joined(vec![left, right]),
+            Expr::Call(call) => match (self.builtin_name(call), &call.args[..]) {
+                (Some("upper" | "lower"), [text]) => self.ends_without(text, end),
+                (Some("concat"), pieces) => joined(pieces.iter().collect()),
+                // How Hibernate switches the default escape off.
+                (Some("replace"), [text, from, _]) => {
+                    end == "\\" && self.is_word(from, &["\\"]) && self.ends_without(text, end)
+                }
+                _ => false,
+            },
+            _ => false,
+        }
+    }
+}
+
+impl Expr {
+    /// A literal, a parameter or an array of them, perhaps cast.
+    pub(super) fn is_given(&self) -> bool {
+        match self {
+            Self::Slot(_) | Self::Constant(_) => true,
+            Self::Cast { operand, .. } => operand.is_given(),
+            Self::Array(elements) => elements.iter().flat_map(Self::elements).all(Self::is_given),
+            _ => false,
+        }
+    }
+}
