@@ -34,7 +34,7 @@ pub fn all(scale: f64) -> Vec<Case> {
             effect: Some("SELECT id, price, name FROM product"),
             ..read("bulk_update()", &bulk_update(&ids(list_length, 2e4)), false)
         },
-        read("A page that a rewrite would slow down", include_str!("statements/annotation_page.sql"), true),
+        read("A page that is fast already", include_str!("statements/annotation_page.sql"), true),
     ]
 }
 
