@@ -116,5 +116,5 @@ need_pgbouncer() { need_unpacked pgbouncer usr/sbin/pgbouncer; }
 
 need_chromium() {
     have chromium || install_debian chromium fonts-dejavu-core ||
-        need_unpacked "chromium fonts-dejavu-core" usr/lib/chromium/chromium
+        need_unpacked "chromium chromium-common fonts-dejavu-core" usr/lib/chromium/chromium
 }
