@@ -4,6 +4,7 @@
 //! serve other dialects; that is safe because the result is trusted only if it prints as the same tokens.
 
 mod expr;
+mod locks;
 mod names;
 mod query;
 mod round_trip;
@@ -37,10 +38,10 @@ pub fn parse(skeleton: &str, max_nesting: usize) -> Result<Query, ParseError> {
     if skeleton.len() > MAX_SKELETON_BYTES {
         return Err(ParseError::TooComplex);
     }
-    let (readable, weak_locks) = strengthen_locks(skeleton);
+    let locks::Respelt { sql, weak_locks } = locks::respell_locks(skeleton);
     let statements = Parser::new(&PostgreSqlDialect {})
         .with_recursion_limit(max_nesting)
-        .try_with_sql(&readable)
+        .try_with_sql(&sql)
         .and_then(|mut parser| parser.parse_statements())
         .map_err(|error| match error {
             ParserError::RecursionLimitExceeded => ParseError::TooComplex,
@@ -53,15 +54,6 @@ pub fn parse(skeleton: &str, max_nesting: usize) -> Result<Query, ParseError> {
     } else {
         Err(ParseError::Unknown)
     }
-}
-
-/// sqlparser knows neither FOR NO KEY UPDATE nor FOR KEY SHARE, so it is shown the stronger locks and lowering
-/// weakens them all again. A statement with both kinds fails the round trip.
-fn strengthen_locks(skeleton: &str) -> (String, bool) {
-    let spellings = [" FOR NO KEY ", " for no key ", " FOR KEY ", " for key "];
-    let readable = spellings.iter().fold(skeleton.to_owned(), |text, weak| text.replace(weak, " FOR "));
-    let weak_locks = readable != skeleton;
-    (readable, weak_locks)
 }
 
 #[derive(Clone, Copy)]

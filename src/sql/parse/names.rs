@@ -17,8 +17,12 @@ pub(super) fn name(ident: &ast::Ident) -> Lowered<Name> {
     }
 }
 
+pub(super) fn parts(object: &ast::ObjectName) -> Lowered<Vec<Name>> {
+    each(&object.0, |part| name(part.as_ident().ok_or(ParseError::Unknown)?))
+}
+
 pub(super) fn path(object: &ast::ObjectName) -> Lowered<Path> {
-    let mut parts = each(&object.0, |part| name(part.as_ident().ok_or(ParseError::Unknown)?))?;
+    let mut parts = parts(object)?;
     match (parts.pop(), parts.pop(), parts.pop()) {
         (Some(name), schema, None) => Ok(Path { schema, name }),
         _ => Err(ParseError::Unknown),

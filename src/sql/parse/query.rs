@@ -2,7 +2,7 @@
 
 use sqlparser::ast::{self, JoinOperator, SetExpr, Statement, TableFactor};
 
-use super::names::{name, path, single_name};
+use super::names::{name, parts, path, single_name};
 use super::{Lowered, Lowering, ParseError, each};
 use crate::sql::tree::*;
 
@@ -45,7 +45,7 @@ impl Lowering {
                     (ast::LockType::Share, true) => "KEY SHARE".to_owned(),
                     (strength, false) => strength.to_string(),
                 },
-                of: lock.of.as_ref().map(single_name).transpose()?,
+                of: lock.of.as_ref().map(parts).transpose()?.unwrap_or_default(),
                 wait: lock.nonblock.map(|wait| wait.to_string()),
             });
         }

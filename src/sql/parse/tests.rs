@@ -28,6 +28,7 @@ fn what_orms_send_is_understood() {
         "SELECT CURRENT_TIMESTAMP, CURRENT_USER, CASE a WHEN $1 THEN $2 ELSE NULL END, - a, NOT EXISTS (SELECT 1)",
         "SELECT * FROM t LEFT OUTER JOIN (u INNER JOIN v USING (a)) ON TRUE CROSS JOIN w FOR UPDATE OF t SKIP LOCKED",
         "select * from t for no key update nowait",
+        r#"SELECT * FROM t, u, v FOR KEY SHARE OF t, "u", v SKIP LOCKED"#,
         "SELECT * FROM unnest($1) WITH ORDINALITY AS x (a, n), LATERAL (SELECT a) y, generate_series($2, $3) g",
         "(SELECT a FROM t LIMIT $1) UNION ALL (SELECT b FROM u) EXCEPT SELECT c FROM v ORDER BY $2",
         "WITH RECURSIVE r (n) AS (SELECT $1 UNION ALL SELECT n + $2 FROM r) SELECT n FROM r",
@@ -74,6 +75,7 @@ fn what_postgres_reads_otherwise_is_refused() {
         "SELECT a OPERATOR(public.+) b",
         "(SELECT a FROM t LIMIT $1) LIMIT $2",
         "SELECT a FROM t, u FOR KEY SHARE OF t FOR UPDATE OF u",
+        "SELECT a FROM s.t FOR UPDATE OF s.t",
         "SELECT a; SELECT b",
         "VACUUM t",
     ] {

@@ -25,7 +25,7 @@ impl Printer {
         };
         for Lock { strength, of, wait } in &query.locks {
             self.line().put("FOR ").put(strength);
-            of.iter().for_each(|table| _ = self.put(" OF ").put(table));
+            self.put_if(!of.is_empty(), " OF ").separated(of, ", ", |p, table| _ = p.put(table));
             wait.iter().for_each(|wait| _ = self.put(" ").put(wait));
         }
         self

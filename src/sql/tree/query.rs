@@ -79,11 +79,11 @@ pub struct SortKey {
     pub nulls_first: Option<bool>,
 }
 
-/// `FOR strength OF table wait`
+/// `FOR strength OF tables wait`
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lock {
     pub strength: String,
-    pub of: Option<Name>,
+    pub of: Vec<Name>,
     pub wait: Option<String>,
 }
 
