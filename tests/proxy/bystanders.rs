@@ -15,6 +15,7 @@ on_each_version!(
     leaving_a_default_role_is_a_setting,
     a_prepared_fetch_may_change_its_columns,
     what_sql_execute_sets_is_followed,
+    sql_execute_is_described_as_what_it_names,
     a_huge_setting_pins_and_is_not_copied,
 );
 
@@ -96,6 +97,18 @@ async fn what_sql_execute_sets_is_followed(version: Version) {
         A.query("DEALLOCATE p"),
         B.query("SELECT nullif(current_setting('app.other', true), '')"),
         A.query("SHOW app.other"),
+    ];
+    Scene::new(version, 1).await.compare("", &script).await;
+}
+
+async fn sql_execute_is_described_as_what_it_names(version: Version) {
+    let script = [
+        A.sync(&[parse("s", "SELECT 1 AS one", &[])]),
+        A.sync(&[parse("e", "EXECUTE s", &[]), describe_statement("e")]),
+        NewBackends,
+        A.sync(&[describe_statement("e"), run("e", &[])]),
+        A.sync(&[parse("", "EXECUTE s", &[]), describe_statement("")]),
+        B.query("EXECUTE s"),
     ];
     Scene::new(version, 1).await.compare("", &script).await;
 }

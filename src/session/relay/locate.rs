@@ -28,6 +28,7 @@ impl Relay {
         owed: Owed,
         far: &mut Far<'_>,
     ) -> Name {
+        self.lend_executed(&statement.study, far);
         let key = statement.key(self.state.parse_context());
         let name = far.prepared.insert(key, statement.text().len(), signature.clone());
         frontend::parse(far.outbound, name.as_bytes(), statement.text(), statement.param_types());
@@ -40,6 +41,7 @@ impl Relay {
     pub(super) fn send_deferred(&mut self, far: &mut Far<'_>) {
         let deferred = std::mem::take(&mut self.unnamed.deferred);
         let Some(statement) = self.unnamed.latest.clone().filter(|_| deferred) else { return };
+        self.lend_executed(&statement.study, far);
         frontend::parse(far.outbound, b"", statement.text(), statement.param_types());
         self.unnamed.on_backend = Some(statement.signature.clone());
         self.owe(Owed { unnamed: Some(Some(statement)), ..Owed::visible(Sent::Parse) });
@@ -91,6 +93,7 @@ impl Relay {
         let told = statement.signature.get().is_some() && !statement.has_open_result_type();
         let signature = if told { Signature::default() } else { statement.signature.clone() };
         let found = if name.is_empty() {
+            self.lend_executed(&statement.study, far);
             frontend::parse(far.outbound, b"", statement.text(), statement.param_types());
             self.owe(Owed::hidden(Sent::Parse));
             frontend::describe(far.outbound, STATEMENT, b"");

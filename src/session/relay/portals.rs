@@ -88,9 +88,7 @@ impl Relay {
         if let Some(effects) = &study.effects {
             let arguments = (!effects.bound_settings.is_empty()).then(arguments).flatten();
             self.expect(effects, arguments.as_ref().map(|it| &it.params[..]));
-            if !effects.executes.is_empty() {
-                self.lend_names(effects, far);
-            }
+            self.lend_executed(&study, far);
         }
         let run = self.launch(&study, ticket, None);
         self.portals.set(portal, run.clone());

@@ -136,6 +136,7 @@ impl Relay {
                 }
                 let found = self.find(request, name, statement.as_ref(), far)?;
                 if let Some(statement) = &statement {
+                    self.lend_executed(&statement.study, far);
                     owed = Owed { hidden: false, ..description_of(statement, statement.signature.clone()) };
                 }
                 match found {

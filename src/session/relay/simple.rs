@@ -8,7 +8,7 @@ use super::requests::{Handled, Request};
 use super::run::Altered;
 use super::{Far, Relay};
 use crate::pool::{NAME_PREFIX, Param};
-use crate::session::effects::Effects;
+use crate::session::effects::{Effects, Study};
 use crate::wire::Reader;
 use crate::wire::frontend::{self, PORTAL, STATEMENT, TEXT_RESULTS};
 
@@ -127,6 +127,13 @@ impl Relay {
             }
             self.lend_name(name, statement.text(), statement.param_types(), far);
             statement.study.effects.iter().for_each(|effects| self.expect(effects, None));
+        }
+    }
+
+    /// Postgres looks up what an `EXECUTE` names as early as when it is parsed or described.
+    pub(super) fn lend_executed(&mut self, study: &Study, far: &mut Far<'_>) {
+        if let Some(effects) = study.effects.as_ref().filter(|effects| !effects.executes.is_empty()) {
+            self.lend_names(effects, far);
         }
     }
 
