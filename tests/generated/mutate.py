@@ -54,13 +54,18 @@ def build(mutations: list[Mutation]) -> str:
         path = copy / "src" / "rewrite" / mutation.file
         path.write_text(mutation.applied_to(path.read_text()))
     command = ["cargo", "test", "--locked", "--test=generated", "--no-run", "--message-format=json"]
-    command += ["--target-dir", str(SCRATCH), "--config=profile.dev.package.pghoist.opt-level=1"]
+    command += ["--target-dir", str(SCRATCH)]
+    # Only this crate is optimised, which is where the time goes.
+    settings = ["opt-level=2", "debug-assertions=false", "incremental=false"]
+    command += [f"--config=profile.dev.package.pghoist.{setting}" for setting in settings]
     built = subprocess.run(command, cwd=copy, stdout=subprocess.PIPE, text=True)
     messages = [json.loads(line) for line in built.stdout.splitlines()]
     if built.returncode:
         reports = (message["message"] for message in messages if "message" in message)
         sys.exit("".join(report["rendered"] for report in reports if report["level"] == "error"))
-    return next(m["executable"] for m in messages if m.get("executable") and m["target"]["name"] == "generated")
+    return next(
+        m["executable"] for m in messages if m.get("executable") and m["target"]["name"] == "generated"
+    )
 
 
 def generate(binary: str, mutation: Mutation, statements: int, *, mutated: bool) -> str:
@@ -71,7 +76,9 @@ def generate(binary: str, mutation: Mutation, statements: int, *, mutated: bool)
         "PGHOIST_TEST_DIFFERENCES": "1",
     }
     command = [binary, "pg15", "--nocapture"]
-    return subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, stderr=subprocess.STDOUT).stdout
+    return subprocess.run(
+        command, env=environment, stdout=subprocess.PIPE, text=True, stderr=subprocess.STDOUT
+    ).stdout
 
 
 def verdict(binary: str, mutation: Mutation, most: int) -> tuple[bool, str]:
@@ -89,7 +96,9 @@ def verdict(binary: str, mutation: Mutation, most: int) -> tuple[bool, str]:
 
 def main() -> None:
     mutations = [Mutation(rule, **fields) for rule, fields in read_mutations().items()]
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("rules", nargs="*", metavar="RULE", help="default: every rule")
     parser.add_argument("--statements", type=int, default=50_000, help="give up on a rule after this many")
     arguments = parser.parse_args()
@@ -102,7 +111,10 @@ def main() -> None:
         if not arguments.rules or mutation.rule in arguments.rules:
             caught, how = verdict(binary, mutation, arguments.statements)
             missed += not caught
-            print(f"{'caught' if caught else 'MISSED'} {mutation.rule} ({mutation.condition}): {how}", flush=True)
+            print(
+                f"{'caught' if caught else 'MISSED'} {mutation.rule} ({mutation.condition}): {how}",
+                flush=True,
+            )
     sys.exit(1 if missed else 0)
 
 

@@ -1,7 +1,7 @@
 //! A query whose joined rows come from a UNION ALL.
 
 use super::{above_joins, columns_read};
-use crate::rewrite::analysis::Chain;
+use crate::rewrite::analysis::{Chain, Sources};
 use crate::rewrite::exports::Exports;
 use crate::rewrite::{Context, Decline, require};
 use crate::sql::tree::*;
@@ -36,27 +36,21 @@ pub fn over_union(query: &Query, arms: Vec<Chain>, cx: &Context) -> Result<Query
 /// GROUP BY, where they split no group.
 fn group_dependent_columns(above: &mut Query, query: &Query, cx: &Context) -> Result<(), Decline> {
     let Some(select) = query.select().filter(|select| !select.group_by.is_empty()) else { return Ok(()) };
-    let keys = select.group_by.iter().filter_map(|key| query.expand(key).as_column());
-    let keys: Vec<_> = keys.map(|key| (key.source, key.index)).collect();
-    let mut outside_aggregates: Vec<_> = above.exprs().into_iter().cloned().collect();
-    for expr in &mut outside_aggregates {
-        expr.replace(&mut |part| cx.is_aggregate(part).then_some(Expr::TRUE));
+    let keys: Vec<_> = select.group_by.iter().map(|key| query.expand(key)).collect();
+    let mut ungrouped: Vec<_> = above.exprs().into_iter().cloned().collect();
+    for expr in &mut ungrouped {
+        let is_grouped = |part: &Expr| cx.is_aggregate(part) || keys.iter().any(|key| cx.same(key, part));
+        expr.replace(&mut |part| is_grouped(part).then_some(Expr::TRUE));
     }
-    for column in columns_read(&outside_aggregates, &query.own_sources()) {
-        let Some(table) = &cx.source(column.source).table else { continue };
-        let is_grouped = |index: &usize| keys.contains(&(column.source, *index));
-        let Some(primary) = table.primary_key.as_ref().filter(|key| key.iter().all(is_grouped)) else {
-            continue;
-        };
-        if !is_grouped(&column.index) {
-            // Inheritance lets two rows share a primary key.
-            require(
-                table.keys.iter().any(|key| key.iter().all(|index| primary.contains(index))),
-                Decline::NoKey,
-            )?;
-            let key = Expr::Column(column);
-            require(cx.base_type_of(&key).is_some_and(|oid| cx.is_scalar(oid)), Decline::Grouping)?;
-            above.select_mut().ok_or(Decline::Unsupported)?.group_by.push(key);
+    // With inheritance Postgres accepts such a column too, although two rows can share the key.
+    let fixed = cx.determined(&Chain::of(select), &keys, &Sources::new());
+    for column in columns_read(&ungrouped, &query.own_sources()) {
+        let is_fixed = fixed.contains(&column.source);
+        let column = Expr::Column(column);
+        if !keys.iter().any(|key| cx.same(key, &column)) {
+            require(is_fixed, Decline::NoKey)?;
+            require(cx.base_type_of(&column).is_some_and(|oid| cx.is_scalar(oid)), Decline::Grouping)?;
+            above.select_mut().ok_or(Decline::Unsupported)?.group_by.push(column);
         }
     }
     Ok(())

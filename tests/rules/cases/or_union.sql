@@ -11,6 +11,10 @@ CREATE TABLE sliced (id int PRIMARY KEY, book_id int) PARTITION BY RANGE (id);
 CREATE TABLE sliced_low PARTITION OF sliced FOR VALUES FROM (0) TO (10);
 CREATE TABLE sliced_high PARTITION OF sliced FOR VALUES FROM (10) TO (20);
 INSERT INTO sliced VALUES (1, 1), (2, 2), (11, 1), (12, NULL);
+CREATE TABLE ancestor (id int PRIMARY KEY, name text);
+CREATE TABLE heir () INHERITS (ancestor);
+INSERT INTO ancestor VALUES (1, 'a');
+INSERT INTO heir VALUES (1, 'b');
 CREATE FUNCTION shifty(text, int) RETURNS boolean VOLATILE LANGUAGE sql AS 'SELECT length($1) = $2';
 
 -- case: django
@@ -343,6 +347,11 @@ HAVING count(*) > 0
 -- declines: or_union grouping
 SELECT b.id, b.details, count(*) FROM book b JOIN author a ON a.first_id = b.id
 WHERE b.title = 'y' OR a.name = 'both' GROUP BY b.id
+
+-- case: inheritance_lets_a_group_hold_two_names
+-- declines: or_union
+SELECT o.id, o.name, count(*) FROM ancestor o JOIN author a ON a.first_id = o.id
+WHERE o.id = 1 OR a.name = 'both' GROUP BY o.id
 
 -- case: distinct_would_pick_a_spelling
 -- declines: or_union open_order
