@@ -2,6 +2,7 @@
 
 pub mod analysis;
 mod context;
+mod decimal;
 mod decline;
 mod driver;
 mod exports;

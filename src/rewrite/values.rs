@@ -8,6 +8,7 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use super::decimal::scaled_value;
 use crate::sql::{RunId, Scanned, SlotId};
 
 /// Past this many questions slots count as different, which can only lose a rewrite.
@@ -27,7 +28,7 @@ enum Question {
     IsTimeZone(SlotId),
     Spells(SlotId, &'static [&'static str]),
     EndsWithout(SlotId, &'static str),
-    CompareIntegers(SlotId, SlotId),
+    CompareNumbers(SlotId, SlotId),
     StringsDiffer(SlotId, SlotId),
 }
 
@@ -48,7 +49,7 @@ impl Question {
                 words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes())).into()
             }
             Self::EndsWithout(slot, end) => (!scanned.string(slot)?.ends_with(end.as_bytes())).into(),
-            Self::CompareIntegers(a, b) => scanned.integer(a)?.cmp(&scanned.integer(b)?) as i64,
+            Self::CompareNumbers(a, b) => scaled_value(scanned, a)?.cmp(&scaled_value(scanned, b)?) as i64,
             Self::StringsDiffer(a, b) => (scanned.string(a)? != scanned.string(b)?).into(),
         })
     }
@@ -135,8 +136,9 @@ impl<'a> Values<'a> {
         self.affirms(Question::EndsWithout(slot, end))
     }
 
-    pub fn compare_integers(&self, a: SlotId, b: SlotId) -> Option<Ordering> {
-        self.ask(Question::CompareIntegers(a, b)).map(|sign| sign.cmp(&0))
+    /// `None` unless both are plain decimal numbers.
+    pub fn compare_numbers(&self, a: SlotId, b: SlotId) -> Option<Ordering> {
+        self.ask(Question::CompareNumbers(a, b)).map(|sign| sign.cmp(&0))
     }
 
     /// Both are strings, with different bytes. Whether that makes different values depends on their type.

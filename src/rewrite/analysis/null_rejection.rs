@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use super::join_chain::Sources;
-use super::types::{is_exact_number, is_text};
+use super::types::{is_exact_number, is_integer, is_text};
 use crate::rewrite::Context;
 use crate::sql::oid;
 use crate::sql::tree::*;
@@ -225,11 +225,12 @@ impl Evaluation<'_> {
 
     fn cast<'e>(&self, whole: &Expr, operand: &'e Expr, to: &TypeName) -> Option<Possible<'e>> {
         let (from, into) = (self.cx.base_type_of(operand)?, self.cx.base_type_of(whole)?);
-        if self.cx.catalog.casts.iter().any(|cast| cast.target == into) {
+        if self.cx.catalog.casts.iter().any(|cast| (cast.source, cast.target) == (from, into)) {
             return None;
         }
         let values = self.values(operand);
-        let same_kind = is_text(from) && is_text(into) || is_exact_number(from) && is_exact_number(into);
+        // A numeric is rounded on its way to an integer.
+        let same_kind = is_text(from) && is_text(into) || is_integer(from) && is_exact_number(into);
         if to.modifiers.is_empty() && (same_kind || from == oid::UNKNOWN || from == into) {
             return Some(self.converted(whole, values));
         }
@@ -295,7 +296,7 @@ impl Evaluation<'_> {
 
     fn compare_numbers(&self, a: &Expr, b: &Expr) -> Option<Ordering> {
         match (a, b) {
-            (Expr::Slot(a), Expr::Slot(b)) => self.cx.values.compare_integers(*a, *b),
+            (Expr::Slot(a), Expr::Slot(b)) => self.cx.values.compare_numbers(*a, *b),
             (_, Expr::Constant(Constant::Integer(b))) => self.cx.compare_integer(a, (*b).into()),
             (Expr::Constant(Constant::Integer(a)), _) => {
                 self.cx.compare_integer(b, (*a).into()).map(Ordering::reverse)

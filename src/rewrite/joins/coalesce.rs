@@ -102,7 +102,8 @@ fn as_type_of(whole: &Expr, argument: &Expr, cx: &Context) -> Option<Expr> {
     Some(argument.clone().cast(cx.catalog.types.get(&wanted.oid)?.name.clone()))
 }
 
-/// Leaving it out loses no error: any string is text, and a small integer is of every numeric type.
+/// Leaving it out loses no error: any string is text, plain digits are a numeric, and a small integer is of
+/// every integer type.
 fn is_well_formed(default: &Expr, whole: &Expr, cx: &Context) -> bool {
     let is_small = || {
         cx.compare_integer(default, i16::MAX.into()) == Some(Ordering::Less)
@@ -110,7 +111,11 @@ fn is_well_formed(default: &Expr, whole: &Expr, cx: &Context) -> bool {
     };
     match (default, cx.base_type_of(whole)) {
         (Expr::Constant(_) | Expr::Column(_), _) | (Expr::Slot(_), Some(oid::TEXT | oid::VARCHAR)) => true,
-        (Expr::Slot(_), Some(oid::INT2 | oid::INT4 | oid::INT8 | oid::NUMERIC)) => is_small(),
+        (Expr::Slot(_), Some(oid::INT2 | oid::INT4 | oid::INT8)) => is_small(),
+        (Expr::Slot(slot), Some(oid::NUMERIC)) => {
+            let is_numeric = matches!(cx.base_type_of(default), Some(oid::NUMERIC | oid::UNKNOWN));
+            if is_numeric { cx.values.compare_numbers(*slot, *slot).is_some() } else { is_small() }
+        }
         (Expr::Cast { operand, to, .. }, _) => {
             to.modifiers.is_empty() && is_well_formed(operand, default, cx)
         }

@@ -49,7 +49,15 @@ fn group_dependent_columns(above: &mut Query, query: &Query, cx: &Context) -> Re
         let column = Expr::Column(column);
         if !keys.iter().any(|key| cx.same(key, &column)) {
             require(is_fixed, Decline::NoKey)?;
-            require(cx.base_type_of(&column).is_some_and(|oid| cx.is_scalar(oid)), Decline::Grouping)?;
+            let is_array_of_scalars = |oid| {
+                cx.catalog
+                    .types
+                    .get(&oid)
+                    .is_some_and(|array| array.category == b'A' && cx.is_scalar(array.element))
+            };
+            let can_be_key =
+                cx.base_type_of(&column).is_some_and(|oid| cx.is_scalar(oid) || is_array_of_scalars(oid));
+            require(can_be_key, Decline::Grouping)?;
             above.select_mut().ok_or(Decline::Unsupported)?.group_by.push(column);
         }
     }

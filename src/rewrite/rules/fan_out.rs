@@ -13,7 +13,8 @@
 //! - Each group is one row of the parent: GROUP BY holds a key that is not null, and reads no child.
 //! - No condition ties one child to another, and each aggregate reads just one.
 //! - Every aggregate ignores duplicates. An inflated `count` or `sum` must stay inflated, and is reported. With a
-//!   single child nothing is inflated, so there any aggregate may move, which pays when a LIMIT drops most parents.
+//!   single child nothing is inflated, so there any aggregate may move, which pays when a LIMIT drops most parents
+//!   or when an aggregate can do without the child's own children.
 //! - A parent is still dropped when an inner join or WHERE leaves it no row of some child.
 //! - An aggregate that can see a left join's row of NULLs, as `array_agg` can, still sees it.
 //! - No condition, aggregate or source can raise an error.
@@ -48,7 +49,8 @@ impl Rule for FanOut {
         let Grouped { children, aggregates, keys, .. } = &grouped;
         let fans_out = children.len() > 1
             && aggregates.iter().any(|aggregate| !grouped.children_of(aggregate).is_empty());
-        if !fans_out && !(grouped.is_per_parent && children.len() == 1 && is_page_of_parents(query, cx)) {
+        let pays_for_one_child = || is_page_of_parents(query, cx) || grouped.fans_out_below(cx);
+        if !(fans_out || grouped.is_per_parent && children.len() == 1 && pays_for_one_child()) {
             return Ok(None);
         }
         let is_unaffected =
@@ -107,6 +109,17 @@ impl<'q> Grouped<'q> {
     fn children_of(&self, aggregate: &Expr) -> Vec<&Chain> {
         let reads = aggregate.free_sources();
         self.children.iter().filter(|child| !child.sources().is_disjoint(&reads)).collect()
+    }
+
+    /// Grandchildren repeat the rows of an aggregate that does not need them.
+    fn fans_out_below(&self, cx: &Context) -> bool {
+        self.aggregates.iter().filter(|aggregate| cx.ignores_duplicates(aggregate)).any(|aggregate| {
+            self.children_of(aggregate).into_iter().any(|child| {
+                let mut needed = child.clone();
+                needed.drop_unread(&aggregate.free_sources());
+                cx.determined(child, &[], &needed.sources()) != child.sources()
+            })
+        })
     }
 
     /// The query without GROUP BY, each aggregate a subquery over its child.

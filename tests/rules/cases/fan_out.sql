@@ -193,6 +193,32 @@ SELECT
   )
 FROM parent AS p
 
+-- case: one_child_and_its_children
+-- fires: fan_out
+SELECT p.id, count(DISTINCT c.id), count(DISTINCT g.b), count(c.id)
+FROM parent p LEFT JOIN child c ON c.parent_id = p.id LEFT JOIN heap g ON g.a = c.id GROUP BY p.id
+-- form: fan_out
+SELECT
+  p.id,
+  (
+    SELECT count(*)
+    FROM child AS c
+    WHERE c.parent_id = p.id
+  ),
+  (
+    SELECT count(DISTINCT g.b)
+    FROM child AS c
+    JOIN heap AS g ON g.a = c.id
+    WHERE c.parent_id = p.id
+  ),
+  (
+    SELECT count(*)
+    FROM child AS c
+    LEFT JOIN heap AS g ON g.a = c.id
+    WHERE c.parent_id = p.id
+  )
+FROM parent AS p
+
 -- case: to_one_join_is_part_of_the_parent
 -- fires: fan_out
 SELECT c.id, p.name, max(x.b), max(y.a) FROM child c LEFT JOIN parent p ON p.id = c.parent_id

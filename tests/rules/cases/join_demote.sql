@@ -2,6 +2,8 @@ CREATE DOMAIN label AS text;
 CREATE TABLE extra (id int PRIMARY KEY, parent_id int, small smallint, word varchar(5), padded char(3), ratio real,
   flag boolean, named label, sorted text COLLATE "C", numbers int[]);
 INSERT INTO extra VALUES (1, 1, 5, 'x ', 'x', 16777216, true, 'x', 'B', '{1}'), (2, 2, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
+CREATE TABLE priced (parent_id int, price numeric(6, 2));
+INSERT INTO priced VALUES (1, 10), (2, 0.5), (2, NULL);
 CREATE VIEW shares AS SELECT parent_id, 20 / (n - 7) AS share FROM child;
 CREATE FUNCTION or_zero(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT coalesce($1, 0)';
 CREATE FUNCTION alike(int, text) RETURNS boolean IMMUTABLE LANGUAGE sql AS 'SELECT $1 IS NULL';
@@ -45,6 +47,23 @@ WHERE 5 < c.n
 -- case: not_above_the_default
 -- declines: join_demote
 SELECT p.id FROM parent p LEFT JOIN child c ON c.parent_id = p.id WHERE COALESCE(c.n, 0) >= 0
+
+-- case: decimal_default
+-- fires: join_demote
+SELECT p.id FROM parent p LEFT JOIN priced r ON r.parent_id = p.id WHERE COALESCE(r.price, 0.00) > 9.99
+-- form: join_demote
+SELECT p.id
+FROM parent AS p
+JOIN priced AS r ON r.parent_id = p.id
+WHERE r.price > 9.99
+
+-- case: decimal_default_matches
+-- declines: join_demote
+SELECT p.id FROM parent p LEFT JOIN priced r ON r.parent_id = p.id WHERE COALESCE(r.price, 0.50) = 0.5
+
+-- case: a_cast_rounds_the_default
+-- declines: join_demote
+SELECT p.id FROM parent p LEFT JOIN child c ON c.parent_id = p.id WHERE COALESCE(c.n, 1.4::int) = 1
 
 -- case: between
 -- fires: join_demote

@@ -343,6 +343,26 @@ FROM (
 GROUP BY arms_1.id, arms_1.title
 HAVING count(*) > 0
 
+-- case: dependent_array
+-- fires: or_union
+-- given: ALTER TABLE book ADD tags text[] DEFAULT '{new}'
+SELECT b.id, b.tags, count(*) FROM book b JOIN author a ON a.first_id = b.id
+WHERE b.title = 'y' OR a.name = 'both' GROUP BY b.id
+-- form: or_union
+SELECT arms_1.id, arms_1.tags, count(*)
+FROM (
+  SELECT b.id, b.tags
+  FROM book AS b
+  JOIN author AS a ON a.first_id = b.id
+  WHERE b.title = 'y'
+  UNION ALL
+  SELECT b.id, b.tags
+  FROM book AS b
+  JOIN author AS a ON a.first_id = b.id
+  WHERE a.name = 'both' AND (b.title = 'y') IS NOT TRUE
+) AS arms_1
+GROUP BY arms_1.id, arms_1.tags
+
 -- case: dependent_column_cannot_be_grouped
 -- declines: or_union grouping
 SELECT b.id, b.details, count(*) FROM book b JOIN author a ON a.first_id = b.id
