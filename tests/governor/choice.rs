@@ -69,18 +69,23 @@ async fn a_form_estimated_far_worse_is_never_sent_and_costs_no_round_trip(versio
     let database = database(version).await;
     let proxy = Proxy::to(&database).start().await;
     let mut client = proxy.raw_with(&[("log_min_duration_statement", "0"), ("jit", "off")]).await;
+    // With costs a thousandfold, no stall of the original can make the form's estimate look good.
+    let costs = "SELECT set_config(name, (setting::float * 1000)::text, true) FROM pg_settings \
+                 WHERE name ~ '^(cpu_.*|.*_page|parallel_.*)_cost$' /* pghoist:off */";
+    client.execute(&format!("BEGIN; {costs}")).await;
     let sql = "SELECT c.id FROM child c LEFT JOIN parent a ON a.id = c.parent_id LEFT JOIN parent b ON b.id = c.n \
                WHERE a.n = 0 OR b.n = 0 ORDER BY c.id LIMIT 1";
     let asides = || Postgres::shared(version).log().matches("parse pghoist:aside").count();
     assert_eq!(client.value(sql).await, "1");
     let at_first = asides();
-    for _ in 0..25 {
+    // Too few for a change in their times to bring on a review.
+    for _ in 0..10 {
         assert_eq!(client.value(sql).await, "1");
     }
     assert!(at_first > 0 && asides() == at_first);
     let report = shape(&proxy, "LEFT").await;
     assert!(report["forms"][1]["estimated_cost"].as_f64() > report["forms"][0]["estimated_cost"].as_f64());
-    assert_eq!((rewrites(&proxy).await, declines(&proxy, "not_faster").await), (0.0, 26.0));
+    assert_eq!((rewrites(&proxy).await, declines(&proxy, "not_faster").await), (0.0, 11.0));
 }
 
 async fn a_write_runs_once_whatever_form_is_tried(version: Version) {
