@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Shows that the generated test can fail: takes one soundness condition from each rule and expects a difference.
+"""Shows that the generated test can fail: takes a soundness condition from each rule, expects a difference.
 
     tests/generated/mutate.py [RULE ...]
 
