@@ -74,7 +74,12 @@ fn the_skeleton_renders_back(scanned: &Scanned, dialect: Dialect) {
         let tokens = tokens(sql, dialect).expect("rendered text has tokens").into_iter();
         let counts =
             |token: &Token| !(adds_parentheses && matches!(token.kind, TokenKind::Open | TokenKind::Close));
-        tokens.filter(counts).map(|token| token.text(sql).to_vec()).collect()
+        // A run's own WHEN, THEN and OR are written in capitals.
+        let spelling = |token: Token| match token.kind {
+            TokenKind::Word => token.text(sql).to_ascii_uppercase(),
+            _ => token.text(sql).to_vec(),
+        };
+        tokens.filter(counts).map(spelling).collect()
     };
     assert_eq!(words(&rendered.sql), words(scanned.sql()));
 
