@@ -26,6 +26,9 @@ class Asyncpg(Suite):
         files = {path.name for path in SOURCE.glob("tests/test_*.py")} - LEFT_OUT - set(self.core)
         return [self.core, [*sorted(files), "test_connect.py::TestSettings"]]
 
+    def label_of(self, test):
+        return test.removeprefix("tests/")
+
     def run(self, postgres, port, variant, labels, start):
         postgres.execute("DROP DATABASE postgres WITH (FORCE)")
         postgres.execute("CREATE DATABASE postgres")

@@ -70,9 +70,7 @@ def parse_arguments(suite):
     parser.add_argument("--variant", choices=suite.variants, nargs="+", default=suite.variants)
     parser.add_argument("--postgres", type=int, choices=[15, 18], default=15)
     parser.add_argument("--pool-mode", choices=["transaction", "session"], default="transaction")
-    direct = parser.add_mutually_exclusive_group()
-    direct.add_argument("--direct-only", action="store_true", help="only fill the cache of direct results")
-    direct.add_argument("--quick", action="store_true", help="run directly only what fails through pghoist")
+    parser.add_argument("--quick", action="store_true", help="run directly only what fails through pghoist")
     return parser.parse_args()
 
 
@@ -155,27 +153,28 @@ class Batch:
         return results, counters
 
 
+def compare(suite, postgres, variant, batches, arguments):
+    """Whether nothing differs. The summary is printed even if the run is cut short."""
+    comparison = Comparison(suite.name, arguments.pool_mode)
+    try:
+        for title, labels in batches.items():
+            began = time.monotonic()
+            batch = Batch(suite, postgres, variant, labels)
+            proxied, counters = batch.proxied(arguments.pool_mode)
+            direct = batch.direct_for_failures(proxied) if arguments.quick else batch.direct()
+            comparison.add(direct, proxied, counters)
+            print(
+                f"{variant}, {title}: {len(direct)} tests, {time.monotonic() - began:.0f} s, {batch.folder}"
+            )
+    finally:
+        print(f"\n{SOURCE.name}, {variant}, Postgres {arguments.postgres}\n{comparison}\n")
+    return comparison.is_sound(must_rewrite=arguments.core and suite.core_is_rewritten)
+
+
 def main(suite):
     arguments = parse_arguments(suite)
     batches = chosen_batches(suite, arguments)
-    sound = True
+    sys.stdout.reconfigure(line_buffering=True)
     with running_postgres(arguments.postgres, scale=0.001, settings=SERVER_SETTINGS) as postgres:
-        for variant in arguments.variant:
-            comparison = Comparison(suite.name, arguments.pool_mode)
-            for title, labels in batches.items():
-                began = time.monotonic()
-                batch = Batch(suite, postgres, variant, labels)
-                if arguments.direct_only:
-                    direct = batch.direct()
-                else:
-                    proxied, counters = batch.proxied(arguments.pool_mode)
-                    direct = batch.direct_for_failures(proxied) if arguments.quick else batch.direct()
-                    comparison.add(direct, proxied, counters)
-                seconds = time.monotonic() - began
-                print(f"{variant}, {title}: {len(direct)} tests, {seconds:.0f} s, {batch.folder}", flush=True)
-            if not arguments.direct_only:
-                print(
-                    f"\n{SOURCE.name}, {variant}, Postgres {arguments.postgres}\n{comparison}\n", flush=True
-                )
-                sound &= comparison.is_sound(must_rewrite=arguments.core and suite.core_is_rewritten)
-    sys.exit(0 if sound else 1)
+        verdicts = [compare(suite, postgres, variant, batches, arguments) for variant in arguments.variant]
+    sys.exit(0 if all(verdicts) else 1)
