@@ -11,6 +11,7 @@ from collections.abc import Callable
 from statistics import median, quantiles
 
 import psycopg
+
 from harness.postgres import Postgres
 
 from .stand import MEGABYTE, POOL_SIZE, Route, ask, copy_in, pghoist, query, raw_socket, replies, rows
@@ -101,7 +102,7 @@ def latencies_beside(route: Route, load: bytes | None, seconds: float) -> list[f
 
 def latency(postgres: Postgres, arguments: Namespace) -> None:
     load = query(id_list(1_170_000))
-    print(f"\npoint reads beside {len(load) / MEGABYTE:.0f} MB statements{'p50 ms':>10}{'p99 ms':>9}{'max ms':>9}")
+    print(f"\npoint reads beside 10 MB statements{'p50 ms':>10}{'p99 ms':>9}{'max ms':>9}")
     with pghoist(postgres, ALWAYS) as rewriting, pghoist(postgres, 'mode = "off"') as pooling:
         cases = {
             "pghoist, with no such statements": (rewriting, None),

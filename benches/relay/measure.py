@@ -19,7 +19,9 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser("benches/relay/run", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but soak")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but soak"
+    )
     parser.add_argument("--rounds", type=int, default=5, help="runs of each side (5)")
     parser.add_argument("--seconds", type=int, default=2, help="the length of a run (2)")
     parser.add_argument("--minutes", type=float, default=10, help="the length of the soak (10)")

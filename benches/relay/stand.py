@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psycopg
+
 from harness import eventually, free_port
 from harness.postgres import Postgres, server_user
 from harness.proxy import running_proxy
