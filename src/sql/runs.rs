@@ -151,7 +151,9 @@ impl Finder<'_> {
         let (mut depth, mut thens) = (0_usize, 0);
         for at in (start..=self.lexemes.len()).take(longest) {
             if depth == 0 && at > start && self.ends_element(kind, at) {
-                return (thens == usize::from(kind == RunKind::When)).then_some(at);
+                // A form writes a row's parentheses anew, and must not mend `(1, 2]`.
+                let is_closed = kind != RunKind::Rows || self.lexemes[at - 1].kind == TokenKind::Close;
+                return (is_closed && thens == usize::from(kind == RunKind::When)).then_some(at);
             }
             let lexeme = self.lexemes.get(at)?;
             match (lexeme.kind, lexeme.keyword) {

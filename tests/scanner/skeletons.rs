@@ -56,6 +56,7 @@ fn other_repetition_stays() {
         "WHERE a = 1 OR b = 2 OR c = 3",
         "WHERE NOT_a AND (a = 1 OR a < 2 OR a > 3)",
         "VALUES (1, 2), (3, 4), (5)",
+        "VALUES (1, 2), (3, 4), (5, 6]",
     ] {
         assert!(scanned(sql, Vec::new()).runs().is_empty(), "{sql}");
     }
