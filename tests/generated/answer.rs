@@ -92,6 +92,11 @@ impl Answer {
         Answer::Done { columns, rows, sort_keys, tag, state }
     }
 
+    /// One row made it fail: a second row of a subquery, a bad value or a broken constraint.
+    pub fn failed_on_a_row(&self) -> bool {
+        matches!(self, Answer::Failed { sqlstate } if matches!(&sqlstate[..2], "21" | "22" | "23"))
+    }
+
     /// What differs first, in words; `None` if nothing does.
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
         use Answer::*;

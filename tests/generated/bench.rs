@@ -85,6 +85,11 @@ impl Bench {
             let rewritten = run(&mut self.raw, &self.schema, statement, &sent).await;
             trial.rules.extend(&form.rules);
             trial.forms += 1;
+            // Where two rows fail in different ways, which of them is reached first is open.
+            if statement.hazardous && original.answer.failed_on_a_row() && rewritten.answer.failed_on_a_row()
+            {
+                continue;
+            }
             if let Some(kind) = original.answer.difference(&rewritten.answer) {
                 let (before, after) = (shown(&statement.sent, &original), shown(&sent, &rewritten));
                 return Trial {

@@ -59,7 +59,7 @@ async fn generate(version: Version) -> Tally {
     let mut bench = Bench::connect(&database, &rules).await;
     let mut tally = Tally::of(&rules);
     while tally.statements < statements && tally.differences < most_differences {
-        if tally.statements % STATEMENTS_PER_SCHEMA == 0 {
+        if tally.statements.is_multiple_of(STATEMENTS_PER_SCHEMA) {
             bench.create(Schema::generate(&mut Dice::seeded(seeds.u64(..)))).await;
         }
         let mut dice = Dice::seeded(seeds.u64(..));
@@ -70,7 +70,7 @@ async fn generate(version: Version) -> Tally {
             let report = shrink::shrink(&mut bench, dice.into_tape(), difference).await;
             println!("-- {version:?}, seed {seed}, statement {}\n{report}", tally.statements);
         }
-        if tally.statements % 10_000 == 0 && tally.statements < statements {
+        if tally.statements.is_multiple_of(10_000) && tally.statements < statements {
             println!("{version:?}, seed {seed}, so far: {tally}");
         }
     }

@@ -50,6 +50,8 @@ pub struct Statement {
     pub order: Order,
     /// Whether it changes a table or a sequence.
     pub writes: bool,
+    /// Whether it was given expressions that fail on some rows, perhaps in more than one way.
+    pub hazardous: bool,
 }
 
 /// An expression and its type.
@@ -109,7 +111,7 @@ pub fn statement(schema: &Schema, dice: &mut Dice) -> Statement {
         literals[changed].text = Some(dice.favour(literals[changed].ty.values()));
         style.finish(&draft, &literals)
     });
-    Statement { sent, earlier, order, writes }
+    Statement { sent, earlier, order, writes, hazardous }
 }
 
 impl<'a> Grammar<'a> {
