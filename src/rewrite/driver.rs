@@ -176,6 +176,7 @@ impl<'a> Driver<'a> {
                     require(!place.open_order, Decline::OpenOrder)?;
                     require(!place.raises_above && !place.cost_orders_errors, Decline::MayRaise)?;
                     require(!cx.has_doubtful_full_join(statement), Decline::Unsupported)?;
+                    require(!cx.locks_nullable_side(statement), Decline::RowLocks)?;
                 }
                 // Whatever reads this level finds its columns by name and by position.
                 require(new.output_names() == query.output_names(), Decline::NameCapture)?;

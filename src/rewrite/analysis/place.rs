@@ -130,6 +130,25 @@ impl Context<'_> {
         false
     }
 
+    /// Postgres refuses to lock the nullable side of an outer join, unless a filter lets it demote the join. A
+    /// rewrite can change whether one does.
+    pub(in crate::rewrite) fn locks_nullable_side(&self, statement: &Query) -> bool {
+        let is_nullable = |source: &Source| {
+            let inner = match &source.kind {
+                SourceKind::Derived { query, .. } => query.inner_sources(),
+                _ => Default::default(),
+            };
+            inner.into_iter().chain([source.id]).any(|id| self.source(id).outer_joined)
+        };
+        let covers = |lock: &Lock, source: &Source| {
+            lock.of.is_empty() || source.qualifier().is_some_and(|name| lock.of.contains(name))
+        };
+        statement.levels().into_iter().any(|level| {
+            let is_locked = |source: &&Source| level.locks.iter().any(|lock| covers(lock, source));
+            level.sources().into_iter().filter(is_locked).any(is_nullable)
+        })
+    }
+
     /// Whether this level's own result depends on the order in which it reads rows. Ties in an ORDER BY that
     /// the statement does have are not counted.
     pub fn order_picks_result(&self, query: &Query, position: Position) -> bool {
@@ -147,10 +166,17 @@ impl Context<'_> {
             Some(Distinct::On(keys)) => query.order_by.len() <= keys.len(),
             _ => false,
         };
-        // UPDATE … FROM takes its values from whichever matching row comes first.
-        let updates_from = matches!(&query.body, Body::Update(update) if !update.from.is_empty()
-            && update.assignments.iter().map(|set| &set.value).chain(update.returning.iter().map(|item| &item.expr))
-                .any(|value| value.free_sources().iter().any(|id| *id != update.target.id)));
+        // UPDATE … FROM and DELETE … USING take their values from whichever matching row comes first.
+        let assigned = match &query.body {
+            Body::Update(update) => &update.assignments[..],
+            _ => &[],
+        };
+        let mut values =
+            assigned.iter().map(|set| &set.value).chain(query.items().iter().map(|item| &item.expr));
+        let reads_first_match = query.target().is_some_and(|target| {
+            !query.from_items().is_empty()
+                && values.any(|value| value.free_sources().iter().any(|id| *id != target.id))
+        });
         // Apps count on a sorted subquery's order to reach them, although SQL does not promise it.
         let relays_order = position == Position::Top
             && query.order_by.is_empty()
@@ -163,7 +189,7 @@ impl Context<'_> {
             && query.select().is_some();
         slices_unordered
             || picks_first
-            || updates_from
+            || reads_first_match
             || self.groups_by_an_inherited_key(query)
             || relays_order
             || query.exprs().into_iter().any(|expr| {
