@@ -96,6 +96,12 @@ pub fn format_sql(sql: &str) -> String {
                 layout.open(text(at), is_query);
             }
             TokenKind::Close | TokenKind::CloseBracket => layout.close(text(at)),
+            // An array's last argument is the OID of its element type, which would read as a value.
+            TokenKind::Comma
+                if layout.in_array() && text(at + 2) == ")" && text(at + 1).parse::<u32>().is_ok() =>
+            {
+                at += 1
+            }
             TokenKind::Comma => layout.comma(text(at + 1) == "(" && one_of(at + 2, &["select"])),
             TokenKind::Dot | TokenKind::Cast => {
                 layout.tight = true;
@@ -140,6 +146,10 @@ impl Layout {
     fn append(&mut self, text: &str) {
         self.out.push_str(text);
         self.tight = false;
+    }
+
+    fn in_array(&self) -> bool {
+        matches!(self.open.last(), Some(Bracket::Run(Marker::Array)))
     }
 
     fn new_line(&mut self, extra: usize) {
@@ -223,6 +233,7 @@ mod tests {
 
     #[test]
     fn runs_read_as_lists() {
+        assert_eq!(format_sql("pghoist_array(0, $1, 23)::integer[]"), "ARRAY[$1, …]::integer[]");
         for (skeleton, expected) in [
             ("a IN ( pghoist_list ( 0 , $1 ) )", "a IN ($1, …)"),
             ("pghoist_or(0, a = $1, a IS NULL)", "(a = $1 OR a IS NULL OR …)"),

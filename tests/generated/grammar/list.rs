@@ -2,6 +2,7 @@
 
 use super::{BIG_LIST, Grammar, Source, Term};
 use crate::schema::Table;
+use crate::types::Family;
 
 impl Grammar<'_> {
     pub(super) fn list_length(&mut self) -> usize {
@@ -29,7 +30,10 @@ impl Grammar<'_> {
             sql += " + 0";
         }
         let values = (0..length).map(|_| self.literal(ty, odd)).collect::<Vec<_>>().join(", ");
-        match self.dice.weighted(&[12, 2, 2, 2, 1]) {
+        let is_string = ty.family() == Family::String;
+        match self.dice.weighted(&[12, 2, 2, 2, 1, 3 * usize::from(is_string)]) {
+            // The cast cuts the values short.
+            5 => format!("{sql} = ANY(ARRAY[{values}]::varchar(1)[])"),
             0 => format!("{sql} IN ({values})"),
             1 => format!("{sql} NOT IN ({values})"),
             2 => format!("{sql} = ANY(ARRAY[{values}]::{}[])", ty.sql()),

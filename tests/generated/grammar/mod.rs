@@ -116,7 +116,9 @@ pub fn statement(schema: &Schema, dice: &mut Dice) -> Statement {
 
 impl<'a> Grammar<'a> {
     fn statement(&mut self) -> (String, Order) {
-        let sql = match self.dice.weighted(&[70, 5, 4, 2, 2, 7, 5, 2, 2, 1]) {
+        let sql = match self.dice.weighted(&[70, 5, 4, 2, 2, 7, 5, 2, 2, 1, 4 * usize::from(self.hazardous)])
+        {
+            10 => self.guarded_division(),
             0 => {
                 let query = self.aimed_select(&[]);
                 return (query.sql, query.order);

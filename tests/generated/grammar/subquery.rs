@@ -215,6 +215,15 @@ impl<'a> Grammar<'a> {
         Term { sql, ty }
     }
 
+    /// A repeated subquery that would fail for just the rows that a CASE spares it.
+    pub(super) fn guarded_division(&mut self) -> String {
+        let parent = self.table_source();
+        let divisor = self.column(&parent, Table::NUMBER).sql;
+        let (_, rows) = self.child_rows(std::slice::from_ref(&parent), true);
+        let guarded = format!("CASE WHEN {divisor} <> 0 THEN (SELECT COUNT(*) / {divisor} {rows}) END");
+        format!("SELECT {guarded}, {guarded} + 1 FROM {}", parent.sql)
+    }
+
     /// A condition on a subquery that stands nowhere else.
     pub(super) fn subquery_test(&mut self, scope: &[Source<'a>]) -> String {
         self.nested(|this| match this.dice.weighted(&[6, 2, 1]) {
