@@ -19,7 +19,7 @@ impl Query {
     /// WHERE and every ON, and whether each holds for all rows of the result.
     fn row_conditions(&self) -> Vec<(&Expr, bool)> {
         let mut conditions: Vec<_> = self.filter().map(|filter| (filter, true)).into_iter().collect();
-        let mut pending: Vec<_> = self.from_items().iter().collect();
+        let mut pending: Vec<_> = self.items_in_from().iter().collect();
         while let Some(item) = pending.pop() {
             let FromItem::Join(join) = item else { continue };
             conditions.extend(join.on.iter().map(|on| (on, join.kind == JoinKind::Inner)));

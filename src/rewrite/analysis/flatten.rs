@@ -18,7 +18,7 @@ impl Context<'_> {
     }
 
     fn flattened(&self, outer: &Query) -> Option<Query> {
-        let [FromItem::Source(source)] = outer.from_items() else { return None };
+        let [FromItem::Source(source)] = outer.items_in_from() else { return None };
         let SourceKind::Derived { query: inner, .. } = &source.kind else { return None };
         let rows = inner.select()?;
         let only_filters = inner.is_bare()

@@ -46,7 +46,7 @@ impl Context<'_> {
             }
         };
         query.filter().into_iter().for_each(|filter| add_ties(filter, None));
-        let mut pending: Vec<_> = query.from_items().iter().collect();
+        let mut pending: Vec<_> = query.items_in_from().iter().collect();
         while let Some(item) = pending.pop() {
             let FromItem::Join(join) = item else { continue };
             match (join.kind, &join.right, &join.on) {

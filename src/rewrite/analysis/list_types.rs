@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::types::{is_exact_number, is_integer, is_moment, is_text};
+use super::types::{is_exact_number, is_integer, is_moment, is_text, wider};
 use crate::rewrite::{Context, Decline, Type, require};
 use crate::sql::oid::*;
 use crate::sql::tree::*;
@@ -225,11 +225,6 @@ impl Context<'_> {
 
 fn is_number(oid: u32) -> bool {
     is_integer(oid) || is_inexact(oid)
-}
-
-fn wider(a: u32, b: u32) -> Option<u32> {
-    let widest = [FLOAT8, FLOAT4, NUMERIC, INT8, INT4, INT2].into_iter().find(|oid| [a, b].contains(oid));
-    widest.filter(|_| is_number(a) && is_number(b))
 }
 
 fn is_inexact(oid: u32) -> bool {

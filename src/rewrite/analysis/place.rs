@@ -113,7 +113,7 @@ impl Context<'_> {
     /// Postgres refuses a full join with no equality in it, unless a filter lets it demote the join. A rewrite
     /// can change whether one does.
     pub(in crate::rewrite) fn has_doubtful_full_join(&self, statement: &Query) -> bool {
-        let mut pending: Vec<_> = statement.levels().into_iter().flat_map(Query::from_items).collect();
+        let mut pending: Vec<_> = statement.levels().into_iter().flat_map(Query::items_in_from).collect();
         while let Some(item) = pending.pop() {
             let FromItem::Join(join) = item else { continue };
             let is_left =
@@ -174,7 +174,7 @@ impl Context<'_> {
         let mut values =
             assigned.iter().map(|set| &set.value).chain(query.items().iter().map(|item| &item.expr));
         let reads_first_match = query.target().is_some_and(|target| {
-            !query.from_items().is_empty()
+            !query.items_in_from().is_empty()
                 && values.any(|value| value.free_sources().iter().any(|id| *id != target.id))
         });
         // Apps count on a sorted subquery's order to reach them, although SQL does not promise it.
@@ -281,7 +281,7 @@ fn conditions_of(query: &Query) -> Vec<&Expr> {
     let mut conditions = Vec::from_iter(
         query.filter().into_iter().chain(query.select().and_then(|select| select.having.as_ref())),
     );
-    let mut pending: Vec<_> = query.from_items().iter().collect();
+    let mut pending: Vec<_> = query.items_in_from().iter().collect();
     while let Some(item) = pending.pop() {
         if let FromItem::Join(join) = item {
             conditions.extend(&join.on);

@@ -26,7 +26,7 @@ pub(super) fn is_moment(oid: u32) -> bool {
     matches!(oid, DATE | TIMESTAMP | TIMESTAMPTZ)
 }
 
-fn wider(a: u32, b: u32) -> Option<u32> {
+pub(super) fn wider(a: u32, b: u32) -> Option<u32> {
     let rank = |oid| NUMBERS.iter().position(|&number| number == oid);
     Some(NUMBERS[rank(a)?.max(rank(b)?)])
 }

@@ -48,7 +48,7 @@ pub fn split_coalesce(condition: &Expr, sources: &Sources, cx: &Context) -> Opti
             if position + 1 < columns.len() {
                 let test = replaced(condition, whole, &value);
                 terms.extend(
-                    (!rejects_null(&test, column, cx)).then(|| args[position].clone().is_not(Test::Null)),
+                    (!rejects_null(&test, column, cx)).then(|| args[position].clone().fails(Test::Null)),
                 );
                 terms.push(test);
             } else {

@@ -225,7 +225,7 @@ impl<'k, 'e> Lookup<'k, 'e> {
             None => value,
         };
         let Some(otherwise) = case.otherwise else { return result };
-        let condition = self.column(self.keys.columns.len()).is_not(Test::Null);
+        let condition = self.column(self.keys.columns.len()).fails(Test::Null);
         Expr::Case {
             operand: None,
             arms: vec![When { condition, result }],

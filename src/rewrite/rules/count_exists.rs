@@ -118,7 +118,7 @@ fn exists(query: &Query, comparison: &Expr, asked: &Asked, cx: &Context) -> Resu
     for counted in count.args.iter().filter(|counted| !cx.never_null(counted)) {
         let is_scalar = |base| base == oid::UNKNOWN || cx.is_scalar(base);
         require(cx.base_type_of(counted).is_some_and(is_scalar), Decline::UnsafeType)?;
-        terms.push(counted.clone().is_not(Test::Null));
+        terms.push(counted.clone().fails(Test::Null));
     }
     let rows = Select {
         items: vec![Item::new(Expr::integer(1))],

@@ -222,7 +222,7 @@ fn contributes(aggregate: &Expr, cx: &Context) -> Expr {
         cx.builtin_name(call),
         Some("count" | "sum" | "avg" | "min" | "max" | "bool_and" | "bool_or" | "every" | "string_agg")
     );
-    let has_value = call.args.first().filter(|_| skips_nulls).map(|value| value.clone().is_not(Test::Null));
+    let has_value = call.args.first().filter(|_| skips_nulls).map(|value| value.clone().fails(Test::Null));
     Expr::all(call.filter.iter().cloned().chain(has_value)).unwrap_or(Expr::TRUE)
 }
 

@@ -30,7 +30,7 @@ impl Rule for ImplicitJoin {
     }
 
     fn apply(&self, query: &Query, cx: &Context) -> Verdict {
-        let from = query.from_items();
+        let from = query.items_in_from();
         let is_implicit = from.len() > 1 || from.iter().any(has_cross_join);
         let Some(chain) = cx.chain(query).filter(|_| is_implicit) else { return Ok(None) };
         let (_, islands) = chain.split(&Sources::new());

@@ -133,11 +133,11 @@ impl<'e> Exclusion<'e> {
         require(!is_row || nullable.contains(&(false, false)), Decline::Unsupported)?;
         let equal = |((key, other), nullable): ((&Expr, Expr), &(bool, bool))| {
             let equal = key.clone().binary(Op::EQ, other);
-            if is_row && *nullable != (false, false) { equal.is_not(Test::False) } else { equal }
+            if is_row && *nullable != (false, false) { equal.fails(Test::False) } else { equal }
         };
         let matched =
             self.exists(cx, |others| Expr::all(self.keys.iter().zip(others).zip(&nullable).map(equal)));
-        let mut tests = vec![if rechecks { matched.is_not(Test::True) } else { matched.negated() }];
+        let mut tests = vec![if rechecks { matched.fails(Test::True) } else { matched.negated() }];
 
         if let ([key], [(key_nullable, other_nullable)]) = (self.keys, &nullable[..]) {
             if *other_nullable {
@@ -149,10 +149,8 @@ impl<'e> Exclusion<'e> {
                 });
             }
             if *key_nullable && !self.passes_null {
-                tests.push(Expr::Or(vec![
-                    key.clone().is_not(Test::Null),
-                    self.exists(cx, |_| None).negated(),
-                ]));
+                tests
+                    .push(Expr::Or(vec![key.clone().fails(Test::Null), self.exists(cx, |_| None).negated()]));
             }
         }
         Ok(Expr::all(tests).unwrap_or(Expr::TRUE))

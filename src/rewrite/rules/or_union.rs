@@ -89,7 +89,7 @@ fn split_or(condition: &Expr, own: &Sources, cx: &Context) -> Option<Arms> {
         .filter_map(|(_, mut group)| if group.len() > 1 { Some(Expr::Or(group)) } else { group.pop() });
     let tests: Vec<_> = tests.collect();
     let arm = |(position, test): (usize, &Expr)| {
-        let guards = tests[..position].iter().map(|earlier| earlier.clone().is_not(Test::True));
+        let guards = tests[..position].iter().map(|earlier| earlier.clone().fails(Test::True));
         test.conjuncts().iter().cloned().chain(guards).collect()
     };
     (tests.len() > 1).then(|| tests.iter().enumerate().map(arm).collect())

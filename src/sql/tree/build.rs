@@ -29,7 +29,7 @@ impl Expr {
         Self::Is { operand: Box::new(self), negated: false, test }
     }
 
-    pub fn is_not(self, test: Test) -> Self {
+    pub fn fails(self, test: Test) -> Self {
         Self::Is { operand: Box::new(self), negated: true, test }
     }
 
@@ -236,7 +236,7 @@ impl Query {
     }
 
     /// FROM, or the USING of a DELETE.
-    pub fn from_items(&self) -> &[FromItem] {
+    pub fn items_in_from(&self) -> &[FromItem] {
         match &self.body {
             Body::Select(select) => &select.from,
             Body::Update(update) => &update.from,
@@ -247,7 +247,7 @@ impl Query {
 
     /// The sources of this level, the target first.
     pub fn sources(&self) -> Vec<&Source> {
-        self.target().into_iter().chain(self.from_items().iter().flat_map(FromItem::sources)).collect()
+        self.target().into_iter().chain(self.items_in_from().iter().flat_map(FromItem::sources)).collect()
     }
 
     /// Has LIMIT or OFFSET.
