@@ -240,14 +240,14 @@ impl Governor {
         controls: &Controls,
     ) -> Option<Arc<Shape>> {
         let key = Key::new(caller, &request.fingerprint, controls.config.rewrite.big_list);
-        if let Some(shape) = self.shapes.get(&key) {
+        if let Some(shape) = self.shapes.peek(&key) {
             return Some(shape);
         }
         let (sql, dialect, verb) = (request.sql.clone(), caller.dialect, request.fingerprint.verb);
         let glance = in_proportion(sql.len(), move || Glance::of(&sql, dialect, verb)).await?;
         Some(
             self.shapes
-                .get(&key)
+                .peek(&key)
                 .unwrap_or_else(|| self.add_shape(key, caller, &request.fingerprint, glance, &request.sql)),
         )
     }

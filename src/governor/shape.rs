@@ -167,6 +167,11 @@ impl Shapes {
         self.cache.get(key).map(|(shape, _)| shape)
     }
 
+    /// Does not count as a use, or one execution would pass for two and earn the shape a lasting place.
+    pub fn peek(&self, key: &Key) -> Option<Arc<Shape>> {
+        self.cache.peek(key).map(|(shape, _)| shape)
+    }
+
     pub fn add(&self, shape: Shape) -> Arc<Shape> {
         let shape = Arc::new(shape);
         self.cache.insert(shape.key, self.weighed(&shape));
