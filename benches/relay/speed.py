@@ -41,8 +41,8 @@ def compare(name: str, postgres: Postgres, rival: Route, ours: Route, work: Work
     )
 
 
-def pgbench(postgres: Postgres, options: list[str], seconds: int, route: Route) -> tuple[float, float]:
-    command = [postgres.bin / "pgbench", "-n", "-S", f"-T{seconds}", *options, f"{route.url}?sslmode=disable"]
+def pgbench(postgres: Postgres, options: list[str], route: Route) -> tuple[float, float]:
+    command = [postgres.bin / "pgbench", "-n", "-S", *options, f"{route.url}?sslmode=disable"]
     report = run(*command).stdout
     done, rate = (re.findall(pattern, report)[0] for pattern in (r"processed: (\d+)", r"tps = ([\d.]+)"))
     return int(done), int(done) / float(rate)
@@ -56,16 +56,18 @@ def point_reads(postgres: Postgres, arguments: Namespace) -> None:
             pooling = ("session", max(clients, POOL_SIZE)) if protocol == "prepared" else ()
             with pgbouncer(postgres, *pooling) as rival, pghoist(postgres) as ours:
                 options = [f"-M{protocol}", f"-c{clients}"]
+                # By count, since pgbench's clock runs while it logs in. Its rate leaves that time out.
+                each = arguments.seconds * (5000 if clients == 1 else 10_000 + 50 * clients) // clients
                 for route in (rival, ours):
-                    pgbench(postgres, options, 1, route)
-                work = partial(pgbench, postgres, options, arguments.seconds)
+                    pgbench(postgres, [*options, f"-t{each // 5}"], route)
+                work = partial(pgbench, postgres, [*options, f"-t{each}"])
                 compare(f"{protocol} {clients}", postgres, rival, ours, work, arguments.rounds)
 
 
 def connections(postgres: Postgres, arguments: Namespace) -> None:
     heading("login")
     with pgbouncer(postgres) as rival, pghoist(postgres) as ours:
-        work = partial(pgbench, postgres, ["-C", "-c4", "-j2"], arguments.seconds)
+        work = partial(pgbench, postgres, ["-C", "-c4", "-j2", f"-T{arguments.seconds}"])
         compare("connect, SCRAM", postgres, rival, ours, work, arguments.rounds)
 
 

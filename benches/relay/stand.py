@@ -55,7 +55,9 @@ def pgbouncer(postgres: Postgres, mode: str = "transaction", pool_size: int = PO
     port = free_port()
     with tempfile.TemporaryDirectory(prefix="pghoist-bench-") as folder:
         os.chmod(folder, 0o755)
-        Path(folder, "users").write_text('"app" "secret"\n')
+        # Given a plain password, PgBouncer would derive a key from it at every login.
+        [[verifier]] = postgres.execute("SELECT rolpassword FROM pg_authid WHERE rolname = 'app'")
+        Path(folder, "users").write_text(f'"app" "{verifier}"\n')
         Path(folder, "pgbouncer.ini").write_text(
             f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
@@ -124,4 +126,4 @@ def copy_in(raw: socket.socket, megabytes: int) -> int:
 
 
 def rows(megabytes: int) -> str:
-    return f"SELECT repeat('x', 200) FROM generate_series(1, 1000), generate_series(1, {megabytes * 5})"
+    return f"SELECT repeat('x', 200) FROM generate_series(1, 1000) a, generate_series(1, {megabytes * 5}) b"
