@@ -111,6 +111,7 @@ fn read_table(mut row: Fields<'_>, columns: &Answer, indexes: &Answer) -> Option
         let (oid, modifier, collation) = (row.parse()?, row.parse()?, row.parse().unwrap_or(0));
         let typed = Some(Typed { oid, modifier, collation, deterministic: row.flag() });
         table.columns.push(Attribute { name, typed, not_null: row.flag() && constraints_bind });
+        table.constrained.extend(row.flag().then_some(table.columns.len() - 1));
     }
     for mut row in own(indexes) {
         // An expression has no position.

@@ -171,6 +171,7 @@ impl<'a> Driver<'a> {
             cx.place = *place;
             let verdict = rule.apply(query, &cx).and_then(|rewrite| {
                 let Some(Rewrite { query: new, merit }) = rewrite else { return Ok(None) };
+                require(!cx.guards_failing_constant(statement), Decline::MayRaise)?;
                 if !rule.keeps_row_order() {
                     require(!cx.spells_volatile(query), Decline::Volatile)?;
                     require(!place.open_order, Decline::OpenOrder)?;

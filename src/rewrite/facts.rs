@@ -37,6 +37,8 @@ pub struct Table {
     /// Sets of columns, by position, in which no two rows are equal by `=`. NULLs may repeat. Only valid,
     /// immediate, whole-table indexes with each column's own collation and default operator class count.
     pub keys: Vec<Vec<usize>>,
+    /// The columns that any uniqueness or exclusion depends on, if it is checked row by row.
+    pub constrained: Vec<usize>,
     /// The key that lets GROUP BY leave the other columns out.
     pub primary_key: Option<Vec<usize>>,
     /// The columns that lead a b-tree. A hint only: it may be out of date.

@@ -274,7 +274,8 @@ impl Resolver<'_, '_> {
         for pair in &pairs {
             let [a, b] = pair.map(|place| column_of(&both, place, self.cx));
             let (a, b) = (a?, b?);
-            require(self.cx.type_of(&a) == self.cx.type_of(&b), Decline::Unsupported)?;
+            let types = self.cx.type_of(&a).zip(self.cx.type_of(&b));
+            require(types.is_some_and(|(a, b)| a == b), Decline::Unsupported)?;
             terms.push(a.binary(Op::EQ, b));
         }
         join.on = Expr::all(terms);

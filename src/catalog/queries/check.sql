@@ -33,7 +33,7 @@ FROM (
     WHERE attrelid = ANY ((SELECT tables FROM named)::pg_catalog.oid[]) AND attnum > 0
     UNION ALL
     SELECT xmin, xmax, ctid, NULL FROM pg_catalog.pg_index
-    WHERE indrelid = ANY ((SELECT tables FROM named)::pg_catalog.oid[]) AND indisunique
+    WHERE indrelid = ANY ((SELECT tables FROM named)::pg_catalog.oid[]) AND (indisunique OR indisexclusion)
     UNION ALL
     SELECT xmin, xmax, ctid, NULL FROM pg_catalog.pg_proc
     WHERE proname = ANY ((SELECT $2::pg_catalog.name[])::pg_catalog.name[])

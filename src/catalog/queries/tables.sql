@@ -1,5 +1,5 @@
 SELECT named.position, c.oid, c.relname,
-       c.relkind IN ('r', 'p', 'm') AND NOT c.relrowsecurity
+       c.relkind IN ('r', 'p', 'm') AND c.relispopulated AND NOT c.relrowsecurity
            AND pg_catalog.has_table_privilege(c.oid, 'SELECT')
            AND NOT EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attgenerated = 'v'),
        c.relhassubclass OR c.relkind = 'p', c.relhasrules,

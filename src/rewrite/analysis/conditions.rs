@@ -28,6 +28,11 @@ impl Query {
         conditions
     }
 
+    /// Whether this very node is the WHERE or an ON.
+    pub fn has_row_condition(&self, expr: &Expr) -> bool {
+        self.row_conditions().iter().any(|(condition, _)| ptr::eq(*condition, expr))
+    }
+
     /// What `find` makes of the expression nodes of this level. A decline counts only if nothing is found.
     pub fn find_at_sites<'q, T>(
         &'q self,
@@ -111,7 +116,7 @@ impl Context<'_> {
         // Uniqueness is checked row by row, so `SET position = position + 1` succeeds in some orders only.
         if let (Body::Update(update), Some(table)) = (&query.body, target) {
             let is_assigned = |name: &str| update.assignments.iter().any(|set| set.column.as_str() == name);
-            let mut unique = table.keys.iter().flatten().filter_map(|&index| table.columns.get(index));
+            let mut unique = table.constrained.iter().filter_map(|&index| table.columns.get(index));
             require(!unique.any(|column| is_assigned(&column.name)), Decline::OpenOrder)?;
         }
 
@@ -122,15 +127,18 @@ impl Context<'_> {
         let conditions = conditions.chain(having.iter().filter(|term| !self.has_aggregate(term)));
         // Under LIMIT, the plan also decides how many rows reach the select list.
         let exposed = if query.is_sliced() { query.exprs() } else { conditions.collect() };
-        require(!exposed.into_iter().any(|expr| self.can_raise_beside(expr, &sites)), Decline::MayRaise)
+        let can_raise = |expr| self.can_raise_beside(expr, &sites, query.has_row_condition(expr));
+        require(!exposed.into_iter().any(can_raise), Decline::MayRaise)
     }
 
-    fn can_raise_beside(&self, condition: &Expr, sites: &[&Expr]) -> bool {
+    fn can_raise_beside(&self, condition: &Expr, sites: &[&Expr], is_estimated: bool) -> bool {
         match condition {
             _ if sites.iter().any(|site| ptr::eq(*site, condition)) => false,
             Expr::And(_) | Expr::Or(_) | Expr::Not(_) | Expr::Is { .. } => {
-                condition.children().into_iter().any(|term| self.can_raise_beside(term, sites))
+                let is_estimated = is_estimated && !matches!(condition, Expr::Is { .. });
+                condition.children().into_iter().any(|term| self.can_raise_beside(term, sites, is_estimated))
             }
+            _ if is_estimated => self.condition_can_raise(condition),
             _ => self.can_raise(condition),
         }
     }

@@ -275,6 +275,8 @@ fn pairwise(own: u32, written: &Written) -> Option<u32> {
         BPCHAR if written.contains(&TEXT) => only?,
         _ if all(&|oid| widens(oid, own)) => exact_number(own, written).unwrap_or(own),
         _ if is_exact_number(own) => exact_number(own, written).or(only.filter(|&oid| oid == FLOAT8))?,
+        // Where clocks go forward, two local times are one instant.
+        TIMESTAMPTZ => return None,
         _ => only.filter(|&oid| is_moment(own) && is_moment(oid))?,
     };
     Some(as_compared(element))

@@ -4,6 +4,7 @@ mod conditions;
 mod correlation;
 mod equality;
 mod flatten;
+mod folding;
 mod join_chain;
 mod keys;
 mod list_types;

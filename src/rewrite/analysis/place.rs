@@ -78,7 +78,7 @@ impl Context<'_> {
         let conditions = conditions_of(query);
         let has_rival_terms = LazyCell::new(|| {
             conditions.iter().flat_map(|condition| condition.conjuncts()).count() > 1
-                && conditions.iter().any(|condition| self.can_raise(condition))
+                && conditions.iter().any(|condition| self.can_raise_in(query, condition))
         });
         for whole in exprs {
             whole.each_subquery(&mut |expr, subquery| {

@@ -1,7 +1,7 @@
 //! Which expressions can raise an error on some row.
 //!
 //! Only what is listed here is taken to be safe. Errors of parsing and planning, such as a malformed literal,
-//! do not count: every form keeps them. Nor do limits on size, such as a numeric of 131,072 digits, a count of a
+//! do not count: every form keeps them, and `folding` sees that none adds one. Nor do limits on size, such as a numeric of 131,072 digits, a count of a
 //! billion rows or the year 294276.
 
 use std::cmp::Ordering;
@@ -19,8 +19,22 @@ const DATE_FIELDS: &[&str] = &["dow", "isodow", "doy", "isoyear", "epoch"];
 
 impl Context<'_> {
     pub fn can_raise(&self, expr: &Expr) -> bool {
-        // The planner works out a value that a column is compared with, to estimate with it.
-        let is_estimated = match expr {
+        !self.is_total(expr)
+            || expr.children().into_iter().any(|child| self.can_raise(child))
+            || expr.subquery().is_some_and(|query| self.query_can_raise(query))
+    }
+
+    /// For one of the query's own expressions.
+    pub fn can_raise_in(&self, query: &Query, expr: &Expr) -> bool {
+        if query.has_row_condition(expr) { self.condition_can_raise(expr) } else { self.can_raise(expr) }
+    }
+
+    /// For WHERE or ON. There the planner works out a value that a column is compared with, to estimate with it.
+    pub fn condition_can_raise(&self, condition: &Expr) -> bool {
+        let is_estimated = match condition {
+            Expr::And(_) | Expr::Or(_) | Expr::Not(_) => {
+                return condition.children().into_iter().any(|term| self.condition_can_raise(term));
+            }
             Expr::Binary { left, op, right } => {
                 op.is_comparison() && left.as_column().is_some() && right.is_given()
             }
@@ -33,12 +47,10 @@ impl Context<'_> {
             Expr::Cast { .. } => self.type_of(part).is_none_or(|typed| self.base_type(typed) != typed.oid),
             _ => false,
         };
-        if is_estimated && !expr.any(&mut |part| casts_to_domain(part)) {
-            return !self.is_total(expr);
+        if is_estimated && !condition.any(&mut |part| casts_to_domain(part)) {
+            return !self.is_total(condition);
         }
-        !self.is_total(expr)
-            || expr.children().into_iter().any(|child| self.can_raise(child))
-            || expr.subquery().is_some_and(|query| self.query_can_raise(query))
+        self.can_raise(condition)
     }
 
     pub fn can_raise_outside_subqueries(&self, expr: &Expr) -> bool {
@@ -65,7 +77,7 @@ impl Context<'_> {
             || !query.locks.is_empty()
             || !query.limit.iter().chain(&query.offset).all(is_count)
             || query.sources().into_iter().any(|source| self.source(source.id).can_raise)
-            || query.exprs().into_iter().any(|expr| self.can_raise(expr))
+            || query.exprs().into_iter().any(|expr| self.can_raise_in(query, expr))
     }
 
     /// Whether another plan for this level could raise another error: a source, ON, WHERE or HAVING can raise,
@@ -84,11 +96,11 @@ impl Context<'_> {
             _ => {}
         }
         let is_late = |expr| !query.is_sliced() && late.iter().any(|late| std::ptr::eq(*late, expr));
-        query.exprs().into_iter().any(|expr| !is_late(expr) && self.can_raise(expr))
+        query.exprs().into_iter().any(|expr| !is_late(expr) && self.can_raise_in(query, expr))
     }
 
     /// This very node cannot raise, whatever its operands give.
-    fn is_total(&self, expr: &Expr) -> bool {
+    pub(super) fn is_total(&self, expr: &Expr) -> bool {
         let compares_safely = || {
             self.operators_are_builtin(expr)
                 && operators_of(expr)
@@ -298,6 +310,6 @@ fn is_read_early(oid: u32) -> bool {
     is_exact_number(oid) || is_string(oid) || matches!(oid, FLOAT4 | FLOAT8 | BOOL | UUID | JSONB)
 }
 
-fn is_string(oid: u32) -> bool {
+pub(super) fn is_string(oid: u32) -> bool {
     is_text(oid) || oid == BPCHAR
 }

@@ -24,7 +24,7 @@ impl Context<'_> {
         // An enclosing query may stop early, so only the statement's own outputs run for rows that no plan changes.
         let can_raise = match self.place.position {
             Position::Top => self.filters_can_raise(query),
-            _ => query.exprs().into_iter().any(|expr| self.can_raise(expr)),
+            _ => query.exprs().into_iter().any(|expr| self.can_raise_in(query, expr)),
         };
         require(!can_raise, Decline::MayRaise)?;
         require(!self.merges_unlike_values(query), Decline::OpenOrder)

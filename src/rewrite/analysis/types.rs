@@ -226,6 +226,7 @@ impl Context<'_> {
             "bool_and" | "bool_or" | "every" | "starts_with" => BOOL,
             "length" | "char_length" | "strpos" => self.text_result(&call.args).map(|_| INT4)?,
             "now" | "statement_timestamp" | "transaction_timestamp" => TIMESTAMPTZ,
+            "date_trunc" if call.args.len() == 3 => TIMESTAMPTZ,
             "date_trunc" => {
                 self.base_type_of(call.args.get(1)?).filter(|oid| matches!(*oid, TIMESTAMP | TIMESTAMPTZ))?
             }

@@ -38,7 +38,8 @@ pub fn split_coalesce(condition: &Expr, sources: &Sources, cx: &Context) -> Opti
         let columns: Vec<_> = args.iter().map_while(Expr::as_column).collect();
         let tables: Sources =
             columns.iter().map(|column| column.source).filter(|id| sources.contains(id)).collect();
-        if tables.len() < 2 {
+        // A row of NULLs `IS NULL`, and COALESCE still keeps it.
+        if tables.len() < 2 || !cx.base_type_of(whole).is_some_and(|oid| cx.is_scalar(oid)) {
             return None;
         }
         let arm = |(position, column): (usize, &&Column)| {

@@ -12,9 +12,9 @@
 //! - where rows are locked or changed, the list stays a subquery, so that a row changed meanwhile is tested
 //!   against all of it.
 
-use super::value_table::{ValueTable, array_test, typed_cell, unjoinable};
+use super::value_table::{ValueTable, array_test, typed_cell, unjoinable, with_lookups};
 use crate::rewrite::analysis::{Comparison, Stance, Term};
-use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::rewrite::{Context, Decline, Rule, Verdict, require};
 use crate::sql::RunId;
 use crate::sql::tree::*;
 
@@ -54,13 +54,7 @@ impl Rule for CompositeIn {
             ctes.extend(writer.ctes);
             Ok(Some(if negated { test.negated() } else { test }))
         })?;
-        if replacements.is_empty() {
-            return Ok(None);
-        }
-        cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
-        let mut rewritten = query.with_replaced(&replacements);
-        rewritten.with.extend(ctes);
-        Merit::Usual.of(rewritten)
+        with_lookups(query, &replacements, ctes, cx)
     }
 }
 

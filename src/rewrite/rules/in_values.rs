@@ -14,9 +14,9 @@
 
 use std::ptr;
 
-use super::value_table::{ValueTable, typed_cell, unjoinable};
+use super::value_table::{ValueTable, typed_cell, unjoinable, with_lookups};
 use crate::rewrite::analysis::{Position, Stance};
-use crate::rewrite::{Context, Decline, Merit, Rule, Verdict, require};
+use crate::rewrite::{Context, Decline, Rule, Verdict, require};
 use crate::sql::tree::*;
 
 pub struct InValues;
@@ -44,13 +44,7 @@ impl Rule for InValues {
             ctes.extend(table.into_cte());
             Ok(Some(test))
         })?;
-        if replacements.is_empty() {
-            return Ok(None);
-        }
-        cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
-        let mut rewritten = query.with_replaced(&replacements);
-        rewritten.with.extend(ctes);
-        Merit::Usual.of(rewritten)
+        with_lookups(query, &replacements, ctes, cx)
     }
 }
 

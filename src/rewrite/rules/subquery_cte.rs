@@ -7,7 +7,7 @@
 //! - Each copy becomes a subquery of the same kind over the CTE. Postgres runs a CTE only as far as it is
 //!   read, so a scalar subquery raises exactly when it did, also for a second row.
 //! - Under IN, ANY or ALL the planner may join in another way. There, neither the subquery nor anything else
-//!   in its query can raise.
+//!   in its query can raise, nor a filter at any level, which the planner may push into that query.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -44,7 +44,7 @@ impl Rule for SubqueryCte {
         for mut uses in repeats {
             uses.retain(|used| used.query.inner_sources().is_disjoint(&moved));
             let [first, _, ..] = &uses[..] else { continue };
-            if let Err(reason) = uses.iter().try_for_each(|used| check(used, cx)) {
+            if let Err(reason) = uses.iter().try_for_each(|used| check(used, statement, cx)) {
                 refusal = Some(reason);
                 continue;
             }
@@ -95,7 +95,7 @@ fn computed(used: &Use) -> Expr {
     }
 }
 
-fn check(used: &Use, cx: &Context) -> Result<(), Decline> {
+fn check(used: &Use, statement: &Query, cx: &Context) -> Result<(), Decline> {
     require(!cx.reads_opaque_relation(used.query), Decline::OpaqueRelation)?;
     require(!cx.query_is_volatile(used.query), Decline::Volatile)?;
     if matches!(used.expr, Expr::Subquery(_) | Expr::Exists(_)) {
@@ -105,7 +105,8 @@ fn check(used: &Use, cx: &Context) -> Result<(), Decline> {
         !cx.depends_on_order(used.query) && !cx.order_picks_result(used.level, Position::Input),
         Decline::OpenOrder,
     )?;
-    require(!used.level.exprs().into_iter().any(|expr| cx.can_raise(expr)), Decline::MayRaise)
+    require(!statement.levels().into_iter().any(|level| cx.filters_can_raise(level)), Decline::MayRaise)?;
+    require(!used.level.exprs().into_iter().any(|expr| cx.can_raise_in(used.level, expr)), Decline::MayRaise)
 }
 
 fn cte_of(used: &Use, cx: &Context) -> Cte {

@@ -1,7 +1,7 @@
 //! Writes a run's values as a VALUES list or as an array, for the list rules.
 
 use crate::rewrite::analysis::Position;
-use crate::rewrite::{Context, Decline};
+use crate::rewrite::{Context, Decline, Merit, Verdict};
 use crate::sql::tree::*;
 use crate::sql::{Marker, RunId};
 
@@ -125,4 +125,15 @@ impl ValueTable {
             query: self.rows,
         })
     }
+}
+
+/// The query with its lists replaced by tests against the value tables in `ctes`.
+pub fn with_lookups(query: &Query, replacements: &[(&Expr, Expr)], ctes: Vec<Cte>, cx: &Context) -> Verdict {
+    if replacements.is_empty() {
+        return Ok(None);
+    }
+    cx.require_movable(query, replacements.iter().map(|(site, _)| *site))?;
+    let mut rewritten = query.with_replaced(replacements);
+    rewritten.with.extend(ctes);
+    Merit::Usual.of(rewritten)
 }

@@ -94,7 +94,12 @@ impl TypeName {
 
     /// The name without its modifiers, as `to_regtype` takes it.
     pub fn unmodified(&self) -> String {
-        format!("{}{}", self.head, self.tail)
+        // `float(24)` is `real`, and `float` is `double precision`.
+        if self.head.eq_ignore_ascii_case("float") {
+            self.to_string()
+        } else {
+            format!("{}{}", self.head, self.tail)
+        }
     }
 }
 

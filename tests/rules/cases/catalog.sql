@@ -37,6 +37,7 @@ INSERT INTO parted VALUES (1, 1), (2, 2);
 INSERT INTO in_domain VALUES (1, 1), (2, 2);
 INSERT INTO collated VALUES ('a', 'a');
 INSERT INTO secret VALUES (1, 1), (1, 2);
+CREATE TABLE slot AS SELECT i AS id, i AS place, false AS gone FROM generate_series(4, 1, -1) i;
 
 -- case: unique_key
 -- fires: subquery_lateral
@@ -327,3 +328,55 @@ LEFT JOIN (
   WHERE x.feel > 'low'
   GROUP BY x.feel
 ) AS grouped_1 ON grouped_1.feel = p.feel
+
+-- case: update_under_a_partial_unique_index
+-- declines: in_values open_order
+-- given: CREATE UNIQUE INDEX ON slot (place) WHERE NOT gone
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+
+-- case: update_under_a_unique_predicate
+-- declines: in_values open_order
+-- given: CREATE UNIQUE INDEX ON slot (gone) WHERE place = 2
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+
+-- case: update_under_a_unique_expression
+-- declines: in_values open_order
+-- given: CREATE UNIQUE INDEX ON slot ((place * 2))
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+
+-- case: update_under_a_unique_generated_column
+-- declines: in_values open_order
+-- given: ALTER TABLE slot ADD tenfold int GENERATED ALWAYS AS (place * 10) STORED UNIQUE
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+
+-- case: update_under_an_exclusion_constraint
+-- declines: in_values open_order
+-- given: ALTER TABLE slot ADD EXCLUDE USING gist (int4range(place, place + 1) WITH &&)
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+
+-- case: update_beside_a_partial_unique_index
+-- fires: in_values
+-- given: CREATE UNIQUE INDEX ON slot (id) WHERE NOT gone
+UPDATE slot SET place = place + 1 WHERE id IN (1, 2, 3, 4)
+-- form: in_values
+WITH list_1 AS (
+  VALUES ((1)::integer), (2), (3), (4)
+)
+UPDATE slot
+SET place = slot.place + 1
+WHERE slot.id IN (
+  SELECT list_1.column1
+  FROM list_1
+) OR false
+
+-- case: materialized_view_without_data
+-- declines: distinct_exists
+-- given: CREATE MATERIALIZED VIEW unfilled AS SELECT * FROM child WITH NO DATA
+-- raises: 55000
+SELECT DISTINCT p.id FROM parent p LEFT JOIN unfilled u ON u.parent_id = p.id
+
+-- case: unique_by_the_operators_of_another_type
+-- only on: 15
+-- given: CREATE EXTENSION citext; CREATE TABLE word (w citext NOT NULL); CREATE UNIQUE INDEX ON word (w text_ops)
+-- given: INSERT INTO word VALUES ('a'), ('A')
+SELECT count(*) FROM (SELECT DISTINCT word.w FROM word JOIN parent p ON p.id > 0) d
