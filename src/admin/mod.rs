@@ -30,6 +30,13 @@ struct Admin {
     history: Mutex<History>,
 }
 
+impl Admin {
+    fn metrics(&self) -> &Metrics {
+        self.server.pools().refresh_metrics();
+        &self.metrics
+    }
+}
+
 /// Serves on a thread of its own until the process exits, so that no report holds up a client.
 /// Call it from the relay's runtime. Returns the address that it listens on.
 pub fn spawn(server: Handle, listen: Vec<String>, metrics: Metrics) -> io::Result<SocketAddr> {
@@ -63,7 +70,7 @@ async fn record_history(admin: Arc<Admin>) {
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
     loop {
         ticks.tick().await;
-        let sample = Sample::now(&admin.metrics.readings(), &admin.server.governor().totals());
+        let sample = Sample::now(&admin.metrics().readings(), &admin.server.governor().totals());
         admin.history.lock().push(sample);
     }
 }

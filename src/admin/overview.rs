@@ -36,7 +36,7 @@ pub struct Overview {
 impl Overview {
     pub(super) fn of(admin: &Admin) -> Self {
         let (config, status) = (admin.server.config(), admin.server.status());
-        let readings = admin.metrics.readings();
+        let readings = admin.metrics().readings();
         let count = |name| readings.sum(name) as u64;
         let counts =
             |name| readings.by_label(name).into_iter().map(|(label, n)| (label.into(), n as u64)).collect();

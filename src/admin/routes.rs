@@ -60,7 +60,7 @@ async fn read(admin: &Arc<Admin>, request: &Parts) -> Response {
         "/healthz" => health(admin).await,
         "/readyz" => readiness(admin),
         "/metrics" => {
-            reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", admin.metrics.render())
+            reply(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", admin.metrics().render())
         }
         "/api/status" => report(admin, Overview::of).await,
         "/api/advice" => report(admin, |admin| admin.server.governor().advice()).await,

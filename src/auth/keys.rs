@@ -1,12 +1,12 @@
 //! The keys that SCRAM derives from a password (RFC 5802, section 3).
 
-use std::borrow::Cow;
 use std::num::NonZeroU32;
 
 use base64::prelude::{BASE64_STANDARD as BASE64, Engine};
 use ring::{digest, hmac, pbkdf2};
 use subtle::ConstantTimeEq;
 
+use super::saslprep::normalize;
 use super::{ScramError, random};
 
 pub(super) type Key = [u8; 32];
@@ -96,14 +96,6 @@ impl Salter {
 
     fn salting(&self, user: &str) -> Salting {
         Salting { salt: sign(&self.0, user.as_bytes())[..16].to_vec(), iterations: ITERATIONS }
-    }
-}
-
-/// SASLprep. Like Postgres, it takes a password that SASLprep rejects as it is.
-fn normalize(password: &[u8]) -> Cow<'_, [u8]> {
-    match str::from_utf8(password).map(stringprep::saslprep) {
-        Ok(Ok(Cow::Owned(prepared))) if !prepared.is_empty() => prepared.into_bytes().into(),
-        _ => password.into(),
     }
 }
 

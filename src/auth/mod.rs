@@ -3,6 +3,7 @@
 mod client;
 mod credential;
 mod keys;
+mod saslprep;
 mod server;
 #[cfg(test)]
 mod tests;

@@ -127,6 +127,10 @@ impl Parameters {
                 .map(|(keyword, after)| (keyword.trim_end(), after.trim_start()))
                 .filter(|(keyword, _)| !keyword.contains(char::is_whitespace))
                 .ok_or("a word has no `=`. Put a value with spaces in single quotes.")?;
+            // An empty value takes the next pair for its own, and would be logged.
+            if keyword != "password" && ["password=", "sslpassword="].iter().any(|it| after.starts_with(it)) {
+                return Err("the parameter before the password has no value. Write ''.".into());
+            }
             let (value, after) = take_value(after)?;
             this.set_after(previous, keyword, value)?;
             (rest, previous) = (after.trim_start(), keyword);

@@ -295,3 +295,12 @@ fn a_bad_url_says_why_without_showing_the_password() {
         assert_says(url.parse::<Upstream>(), &[expected]);
     }
 }
+
+#[test]
+fn an_empty_value_does_not_swallow_the_password() {
+    for keyword in ["user", "dbname", "sslmode"] {
+        let upstream = format!("host=db {keyword}= password=hunter2");
+        let loaded = sources(&[("PGHOIST_UPSTREAM", &upstream)]).load();
+        assert_says(loaded.map_err(|error| error.to_string()), &["has no value"]);
+    }
+}

@@ -80,6 +80,7 @@ impl Governor {
         fingerprint: &Fingerprint,
         sql: &[u8],
         trail: &mut Trail,
+        now: Instant,
     ) -> Triage {
         if caller.mode == Mode::Off {
             return Triage::Forward(None);
@@ -106,7 +107,7 @@ impl Governor {
             ),
         };
         if controls.config.advice.enabled
-            && let Some(sighting) = trail.note(&shape, Instant::now())
+            && let Some(sighting) = trail.note(&shape, now)
         {
             shape.retag(sql);
             self.advised(&shape, advice::note_sighting(&shape, sighting));

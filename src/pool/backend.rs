@@ -112,8 +112,10 @@ impl Backend {
 
     /// An idle backend has nothing to say unless it is going away.
     pub(super) fn is_silent(&mut self) -> bool {
-        self.link.inbound.is_empty()
-            && self.link.poll_fill(&mut Context::from_waker(Waker::noop())).is_pending()
+        let link = &mut self.link;
+        link.inbound.is_empty()
+            && (!link.stream.may_be_readable()
+                || link.poll_fill(&mut Context::from_waker(Waker::noop())).is_pending())
     }
 
     /// Returns once the server has let go, so that it never sees more connections than the pool's size.

@@ -33,10 +33,7 @@ pub(super) struct Shared {
 impl Shared {
     /// `work` must not drop a `Place` or a `Lease`, which would take the lock again.
     pub fn ledger<T>(&self, work: impl FnOnce(&mut Books) -> T) -> T {
-        let mut ledger = self.ledger.lock();
-        let result = work(&mut ledger);
-        self.metrics.show(ledger.total);
-        result
+        work(&mut self.ledger.lock())
     }
 
     pub fn give_back(&self, account: AccountId, backend: Box<Backend>) {
@@ -85,7 +82,7 @@ impl Pools {
         let ledger = Mutex::new(Ledger::new(config.load().pool.max_backends));
         let shared =
             Shared { config, dialer: ArcSwap::from_pointee(dialer), metrics: Metrics::new(), ledger };
-        shared.ledger(|_| ());
+
         Arc::new(Self { shared: Arc::new(shared), by_name: Mutex::default(), accounts: 0.into() })
     }
 
@@ -119,6 +116,11 @@ impl Pools {
     /// Over all pools.
     pub fn usage(&self) -> Usage {
         self.shared.ledger(|ledger| ledger.total)
+    }
+
+    /// Brings the gauges up to date. They change twice a transaction, so they are set only to be read.
+    pub fn refresh_metrics(&self) {
+        self.shared.ledger(|ledger| self.shared.metrics.show(ledger.total));
     }
 
     pub fn snapshot(&self) -> Vec<PoolSnapshot> {

@@ -66,6 +66,8 @@ async fn dial(service: &Service) -> Option<String> {
             dialed.close().await;
             None
         }
+        // The URL has no password, so clients bring their own.
+        Err(error) if error.cause == Cause::PasswordWanted => None,
         // A server that has no room for one more still serves the backends that are open.
         Err(error) if error.cause != Cause::Unreachable && service.pools.usage().open > 0 => None,
         Err(error) => Some(error.fault.message().into_owned()),

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
-use tokio::net::{TcpListener, TcpSocket, UnixListener};
+use tokio::net::{TcpListener, UnixListener};
 
-use crate::config::Listen;
-use crate::wire::Stream;
+use crate::config::{Config, Listen};
+use crate::wire::{Stream, tcp_socket};
 
 /// The kernel caps it. A fleet that restarts at once must not meet a full queue.
 const BACKLOG: u32 = 8192;
@@ -22,17 +22,23 @@ pub enum Listener {
 }
 
 impl Listener {
-    /// A client whose host has vanished is noticed after about `stall_timeout`.
-    pub fn bind(address: &Listen, stall_timeout: Duration) -> io::Result<Self> {
+    /// A client whose host has vanished is noticed after about `pool.stall_timeout`.
+    pub fn bind(address: &Listen, config: &Config) -> io::Result<Self> {
         match address {
             Listen::Tcp(address) => {
-                let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+                let socket = tcp_socket(*address)?;
                 socket.set_reuseaddr(true)?;
-                // Accepted sockets inherit these, which saves each of them the calls.
-                let period = (stall_timeout / 4).clamp(Duration::from_secs(1), Duration::from_secs(3600));
+                // `[::]` would otherwise take the port for IPv4 too.
+                let is_ipv4_twin = |other: &Listen| matches!(other, Listen::Tcp(SocketAddr::V4(it)) if it.port() == address.port());
+                if address.is_ipv6() && config.listen.iter().any(is_ipv4_twin) {
+                    SockRef::from(&socket).set_only_v6(true)?;
+                }
+                // Accepted sockets inherit it, which saves each of them the calls.
+                let period =
+                    (config.pool.stall_timeout / 4).clamp(Duration::from_secs(1), Duration::from_secs(3600));
                 let keepalive = TcpKeepalive::new().with_time(period).with_interval(period).with_retries(3);
                 SockRef::from(&socket).set_tcp_keepalive(&keepalive)?;
-                socket.set_nodelay(true)?;
+
                 socket.bind(*address)?;
                 socket.listen(BACKLOG).map(Self::Tcp)
             }

@@ -74,7 +74,7 @@ impl Server {
         for wanted in &config.load().listen {
             let failed =
                 |error| format!("cannot listen on {wanted}: {error}. Choose another address with `listen`.");
-            let listener = Listener::bind(wanted, config.load().pool.stall_timeout).map_err(failed)?;
+            let listener = Listener::bind(wanted, &config.load()).map_err(failed)?;
             addresses.push(listener.address().map_err(failed)?);
             listeners.push(listener);
         }
@@ -99,11 +99,10 @@ impl Server {
     pub async fn run(self) {
         let Self { handle, listeners, mut signals, .. } = self;
         let service = &handle.service;
-        // Each connection's task holds a clone, which is how they are counted.
-        let connections = Arc::new(());
+        let connections = Arc::new(Connections::default());
         let mut accepting = JoinSet::new();
         for listener in listeners {
-            accepting.spawn(accept(listener, service.clone(), Arc::downgrade(&connections)));
+            accepting.spawn(accept(listener, service.clone(), connections.clone()));
         }
         let sweeping = async {
             loop {
@@ -113,12 +112,12 @@ impl Server {
         };
         let serving = async {
             signals.until_stop(&handle).await;
-            accepting.shutdown().await;
+            // The listeners stay open, since a cancel request needs a new connection.
             service.drain();
             let limit = handle.config().drain_timeout;
             tracing::info!(clients = service.clients(), limit = %humantime::format_duration(limit), "draining");
             tokio::select! {
-                _ = timeout(limit, until(|| Arc::strong_count(&connections) == 1)) => {}
+                _ = timeout(limit, until(|| Arc::strong_count(&connections.awaited) == 1)) => {}
                 () = signals.until_stop(&handle) => {}
             }
         };
@@ -126,6 +125,7 @@ impl Server {
             () = serving => {}
             _ = async { tokio::join!(sweeping, handle.health.watch(service)) } => {}
         }
+        accepting.shutdown().await;
         let unfinished = service.clients();
         service.halt();
         service.pools.all().iter().for_each(|pool| pool.retire_backends());
@@ -140,14 +140,24 @@ async fn until(done: impl Fn() -> bool) {
     }
 }
 
-async fn accept(listener: Listener, service: Arc<Service>, connections: std::sync::Weak<()>) {
+/// Each connection's task holds a clone of one of these, which is how they are counted.
+#[derive(Default)]
+struct Connections {
+    awaited: Arc<()>,
+    /// Those that came during the drain, and cannot prolong it.
+    late: Arc<()>,
+}
+
+async fn accept(listener: Listener, service: Arc<Service>, connections: Arc<Connections>) {
     loop {
         match listener.accept().await {
             Ok((stream, peer)) => {
                 let limit = service.config.load().limits.max_clients.saturating_add(SPARE_CONNECTIONS);
-                let Some(counted) = connections.upgrade().filter(|it| Arc::strong_count(it) <= limit) else {
+                let Connections { awaited, late } = &*connections;
+                if Arc::strong_count(awaited) + Arc::strong_count(late) > limit {
                     continue;
-                };
+                }
+                let counted = if service.is_draining() { late } else { awaited }.clone();
                 let service = service.clone();
                 tokio::spawn(async move {
                     service.serve(stream, peer).await;

@@ -10,6 +10,8 @@ use crate::wire::backend::{Status, parameter_status};
 
 pub async fn pass_through(seat: Seat, mut client: Link, backend: Dialed) {
     let Dialed { link: mut backend, parameters, cancel } = backend;
+    // There is no telling how much is on its way to a server that is merely busy.
+    backend.stream.set_user_timeout(None);
     seat.aim_at(Some(CancelTarget::new(cancel)));
     parameters.iter().for_each(|(name, value)| parameter_status(&mut client.outbound, name, value));
     seat.put_key(&mut client.outbound);

@@ -104,6 +104,7 @@ pub fn parameter_status(out: &mut BytesMut, name: &[u8], value: &[u8]) {
 
 /// The row count that ends a command tag such as `UPDATE 3`; zero where there is none.
 pub fn rows_in_tag(tag: &[u8]) -> u64 {
-    let count = tag.rsplit(|&byte| byte == b' ').next().unwrap_or_default();
-    std::str::from_utf8(count).ok().and_then(|count| count.parse().ok()).unwrap_or(0)
+    let digits = tag.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    let add = |count: u64, digit: &u8| count.saturating_mul(10).saturating_add((digit - b'0').into());
+    tag[tag.len() - digits..].iter().fold(0, add)
 }

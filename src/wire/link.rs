@@ -62,7 +62,12 @@ impl Link {
     }
 
     /// Writes all that is queued.
+    #[inline]
     pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.outbound.is_empty() && !self.unflushed { Poll::Ready(Ok(())) } else { self.poll_write(cx) }
+    }
+
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.grown |= self.outbound.len() > SMALLEST_READ;
         while !self.outbound.is_empty() {
             match ready!(Pin::new(&mut self.stream).poll_write(cx, &self.outbound))? {
@@ -70,7 +75,7 @@ impl Link {
                 count if count == self.outbound.len() => self.outbound.clear(),
                 count => self.outbound.advance(count),
             }
-            self.unflushed = true;
+            self.unflushed = matches!(self.stream, Stream::Tls(_));
         }
         if self.unflushed {
             ready!(Pin::new(&mut self.stream).poll_flush(cx))?;

@@ -12,4 +12,4 @@ mod stream;
 pub use fault::{Fault, SqlState};
 pub use frame::{Frame, HEADER_LEN, Header, Reader, put_frame, put_message};
 pub use link::Link;
-pub use stream::Stream;
+pub use stream::{Stream, tcp_socket};

@@ -1,11 +1,14 @@
 //! The kinds of socket that either side may use.
 
 use std::io;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::{TcpStream, UnixStream};
+use socket2::SockRef;
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
+use tokio::net::{TcpSocket, TcpStream, UnixStream};
 use tokio_rustls::TlsStream;
 
 #[derive(Debug)]
@@ -25,6 +28,23 @@ impl Stream {
         }
     }
 
+    /// False only if a read would certainly be pending. It registers no waker.
+    pub fn may_be_readable(&self) -> bool {
+        match self {
+            Self::Tcp(stream) => stream.try_io(Interest::READABLE, || Ok(())).is_ok(),
+            Self::Unix(stream) => stream.try_io(Interest::READABLE, || Ok(())).is_ok(),
+            Self::Tls(_) => true,
+        }
+    }
+
+    /// Linux also counts a closed window against the limit, which would cut off a COPY that waits for a lock.
+    pub fn set_user_timeout(&self, limit: Option<Duration>) {
+        #[cfg(target_os = "linux")]
+        if let Some(socket) = self.tcp() {
+            let _ = SockRef::from(socket).set_tcp_user_timeout(limit);
+        }
+    }
+
     pub fn tcp(&self) -> Option<&TcpStream> {
         match self {
             Self::Tcp(stream) => Some(stream),
@@ -32,6 +52,18 @@ impl Stream {
             Self::Tls(stream) => Some(stream.get_ref().0),
         }
     }
+}
+
+/// A socket to bind or connect to `address`. Those that it accepts inherit its options.
+pub fn tcp_socket(address: SocketAddr) -> io::Result<TcpSocket> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_nodelay(true)?;
+    // Loopback is never congested, so the cheapest algorithm will do. Every Linux has it.
+    #[cfg(target_os = "linux")]
+    if address.ip().is_loopback() {
+        let _ = SockRef::from(&socket).set_tcp_congestion(b"reno");
+    }
+    Ok(socket)
 }
 
 macro_rules! delegate {

@@ -1,10 +1,17 @@
 //! Several upstream hosts, chosen by `target_session_attrs`.
 
+use std::process::Command;
+
 use crate::cable::{Cable, Flow};
 use crate::on_each_version;
 use crate::support::{Endpoint, Postgres, Proxy, Version, eventually};
 
-on_each_version!(the_pool_follows_a_promotion, a_silent_host_is_waited_for_once);
+on_each_version!(
+    the_pool_follows_a_promotion,
+    a_silent_host_is_waited_for_once,
+    a_client_passes_over_a_proxy_whose_server_is_down,
+    a_promoted_standby_is_left_under_traffic
+);
 
 const PORT: &str = "SHOW port";
 
@@ -65,4 +72,29 @@ async fn a_silent_host_is_waited_for_once(version: Version) {
     for client in &mut clients {
         client.execute("COMMIT").await;
     }
+}
+
+async fn a_client_passes_over_a_proxy_whose_server_is_down(version: Version) {
+    let mut down = Postgres::private(version).start();
+    let proxy = Proxy::to(&down.endpoint()).start().await;
+    down.stop();
+
+    let Endpoint { user, password, database, port, .. } = Postgres::shared(version).endpoint();
+    let url = format!("postgres://{user}:{password}@127.0.0.1:{},127.0.0.1:{port}/{database}", proxy.port);
+    let psql = Command::new(version.program("psql")).args(["-XAtc", PORT, &url]).output().unwrap();
+    assert_eq!(psql.stdout, format!("{port}\n").as_bytes(), "{}", String::from_utf8_lossy(&psql.stderr));
+}
+
+async fn a_promoted_standby_is_left_under_traffic(version: Version) {
+    let mut primary = Postgres::private(version).start();
+    let standbys = [primary.standby().start(), primary.standby().start()];
+    let [first, second] = standbys.each_ref().map(Postgres::endpoint);
+    let proxy = proxy(&[&first, &second], "target_session_attrs=standby").await;
+    let mut client = proxy.raw().await;
+
+    // The only backend is lent, so the health check cannot be the one to notice.
+    assert_eq!(client.value(&format!("BEGIN; {PORT}")).await, first.port.to_string());
+    first.execute("SELECT pg_promote()").await;
+    client.execute("COMMIT").await;
+    assert_eq!(client.value(PORT).await, second.port.to_string());
 }

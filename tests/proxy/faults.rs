@@ -44,7 +44,7 @@ async fn idle_clients_outlive_a_restart(version: Version) {
     postgres.stop();
     let refused = proxy.try_raw(&[]).await.err().unwrap();
     let cause = format!("127.0.0.1:{}: Connection refused", postgres.endpoint().port);
-    assert!(refused.sqlstate() == "08006" && refused.message().contains(&cause), "{refused:?}");
+    assert!(refused.sqlstate() == "57P03" && refused.message().contains(&cause), "{refused:?}");
     assert!(unlucky.query("SELECT 1").await.error().unwrap().message().contains(&cause));
 
     postgres.start();
@@ -78,7 +78,7 @@ async fn a_stalled_network_gives_an_error_and_then_heals(version: Version) {
     cable.set(Flow::Stalled);
     for outcome in futures_util::future::join_all((0..20).map(|_| proxy.try_raw(&[]))).await {
         let error = outcome.err().unwrap();
-        assert!(error.sqlstate() == "08006" && error.message().contains("timed out"), "{error:?}");
+        assert!(error.sqlstate() == "57P03" && error.message().contains("timed out"), "{error:?}");
     }
     cable.set(Flow::Free);
     eventually("logins work again", async || proxy.try_raw(&[]).await.is_ok()).await;

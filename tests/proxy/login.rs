@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::on_each_version;
 use crate::scene::new_role;
 use crate::support::scram::cheap_verifier;
-use crate::support::{Endpoint, Postgres, Proxy, Raw, Replies, Scratch, Version, unique_name};
+use crate::support::{Endpoint, Postgres, Proxy, Raw, Replies, Scratch, Version, eventually, unique_name};
 
 on_each_version!(
     each_kind_of_user_gets_in_with_its_own_password_only,
@@ -286,4 +286,25 @@ async fn postgres_may_ask_for_md5_a_password_or_nothing(version: Version) {
     assert_eq!(open.raw().await.greeting[0].body, [0; 4], "no password is asked for");
     open.as_user(&server.user, &server.password).execute("SELECT 1").await;
     assert_eq!(refusal(&open.as_user(&server.user, "wrong")).await.sqlstate(), "28P01");
+}
+
+#[tokio::test]
+async fn a_url_without_a_password_is_ready_before_any_client_comes() {
+    let server = Postgres::shared(Version::V15).endpoint();
+    let url = format!("postgres://{}@{}:{}/{}", server.user, server.host, server.port, server.database);
+    let proxy = Proxy::to(&server).upstream(&url).start().await;
+    eventually("it is ready", async || proxy.get("/readyz").await.0 == 200).await;
+}
+
+#[tokio::test]
+async fn a_password_is_normalized_as_postgres_does_it() {
+    let server = Postgres::shared(Version::V15).endpoint();
+    let passwords =
+        ["I\u{ad}X\u{2168}", "a\u{a0}b", "a\u{1d2c}", "a\u{1f22f}", "\u{5d0}\u{2122}\u{5d1}", "a\u{340}"];
+    for password in passwords {
+        let role = new_role(&server, "").await;
+        server.execute(&format!("ALTER ROLE {} PASSWORD '{password}'", role.user)).await;
+        let proxy = Proxy::to(&server).start().await;
+        assert!(proxy.as_user(&role.user, password).try_raw(&[]).await.is_ok(), "{password:?}");
+    }
 }

@@ -6,7 +6,7 @@ use crate::on_each_version;
 use crate::support::message::{copy_done, query};
 use crate::support::{Postgres, Proxy, Scratch, Version, eventually};
 
-on_each_version!(replication_passes_through_one_to_one);
+on_each_version!(replication_passes_through_one_to_one, a_busy_server_is_not_taken_for_a_stalled_one);
 
 async fn replication_passes_through_one_to_one(version: Version) {
     let postgres = Postgres::private(version).settings("wal_level = logical").start();
@@ -55,4 +55,19 @@ async fn replication_passes_through_one_to_one(version: Version) {
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert!(backup.path().join("base.tar").exists());
+}
+
+async fn a_busy_server_is_not_taken_for_a_stalled_one(version: Version) {
+    let proxy =
+        Proxy::to(&Postgres::shared(version).endpoint()).config("pool.stall_timeout = '1s'").start().await;
+    // Such a setting gets a connection of its own too.
+    let mut client = proxy.raw_with(&[("ignore_system_indexes", "off")]).await;
+    let length = 8 << 20;
+    client
+        .send(
+            [query("SELECT pg_sleep(3)"), query(format!("SELECT length('{}')", "x".repeat(length)))].concat(),
+        )
+        .await;
+    client.until_ready().await.ok();
+    assert_eq!(client.until_ready().await.value(), length.to_string());
 }

@@ -1,7 +1,6 @@
 //! SIGTERM drains, and SIGHUP reloads.
 
 use nix::sys::signal::Signal;
-use tokio::net::TcpStream;
 
 use crate::on_each_version;
 use crate::scene::{Scene, new_role};
@@ -12,6 +11,7 @@ use crate::support::{Postgres, Proxy, Version, eventually};
 on_each_version!(
     sigterm_lets_open_transactions_finish,
     sigterm_waits_no_longer_than_its_deadline,
+    a_statement_can_be_cancelled_during_the_drain,
     sighup_applies_a_good_file_and_ignores_a_bad_one,
     sighup_rotates_a_password_under_a_connected_client,
 );
@@ -27,9 +27,7 @@ async fn sigterm_lets_open_transactions_finish(version: Version) {
     assert_eq!(idle.until_closed().await.sqlstate(), "57P01");
     assert_eq!(pinned.until_closed().await.sqlstate(), "57P01");
     assert_eq!(scene.proxy.get("/readyz").await.0, 503);
-    if TcpStream::connect(("127.0.0.1", scene.proxy.port)).await.is_ok() {
-        assert!(scene.proxy.try_raw(&[]).await.is_err(), "a new client got in");
-    }
+    assert_eq!(scene.proxy.try_raw(&[]).await.err().unwrap().sqlstate(), "57P03");
 
     working.execute("INSERT INTO t VALUES (1)").await;
     assert_eq!(working.execute("COMMIT").await[0].strings(), ["COMMIT"]);
@@ -51,6 +49,21 @@ async fn sigterm_waits_no_longer_than_its_deadline(version: Version) {
     scene.proxy.exited().await;
     scene.wait_for_backends("true", 0).await;
     assert_eq!(scene.admin.value("SELECT to_regclass('t')").await, "NULL");
+}
+
+async fn a_statement_can_be_cancelled_during_the_drain(version: Version) {
+    let config = "drain_timeout = '10m'\nlimits.login_timeout = '10m'";
+    let mut scene = Scene::with(version, |proxy| proxy.config(config)).await;
+    let (mut idle, mut running) = (scene.proxy.raw().await, scene.proxy.raw().await);
+    running.send(query("SELECT pg_sleep(600)")).await;
+    scene.wait_for_backends("wait_event = 'PgSleep'", 1).await;
+
+    scene.proxy.signal(Signal::SIGTERM);
+    idle.until_closed().await;
+    let _silent_latecomer = scene.proxy.socket().await;
+    scene.proxy.cancel(&running.cancel_key()).await;
+    assert_eq!(running.until_ready().await.sqlstate(), "57014");
+    assert!(scene.proxy.exited().await.success());
 }
 
 async fn sighup_applies_a_good_file_and_ignores_a_bad_one(version: Version) {

@@ -56,6 +56,12 @@ async fn direct_negotiation_needs_alpn(version: Version) {
     client.log_in(&[]).await.unwrap();
     assert_eq!(client.value("SELECT 1").await, "1");
 
+    // A client behind a TLS tunnel does not know of it.
+    let mut tunnelled = direct(&["postgresql"]).await.unwrap().into_socket();
+    tunnelled.write_all(&message::ssl_request()).await.unwrap();
+    assert_eq!(tunnelled.read_u8().await.unwrap(), b'N');
+    Raw::over(tunnelled, &scene.proxy).log_in(&[]).await.unwrap();
+
     assert!(direct(&["h2"]).await.is_err());
     let mut nameless = direct(&[]).await.unwrap();
     nameless.send(message::startup(PROTOCOL_3_0, &[("user", "x")])).await;

@@ -51,6 +51,14 @@ impl DialError {
         Self { cause, fault: fault.into_fatal() }
     }
 
+    /// For a client that is logging in. libpq goes on to its next host after `57P03` alone.
+    pub fn into_refusal(self) -> Fault {
+        match self.cause {
+            Cause::Unreachable => self.fault.with(b'C', CANNOT_CONNECT_NOW.to_string()),
+            _ => self.fault,
+        }
+    }
+
     /// One error that names what went wrong at each host.
     pub(super) fn from_all(failures: Vec<(&Host, Self)>) -> Self {
         let reasons: Vec<String> =

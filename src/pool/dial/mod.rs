@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, Once};
 use tokio::time::timeout;
 
 pub use cancel::CancelHandle;
@@ -59,6 +59,7 @@ pub struct Dialer {
     tls: Option<Connector>,
     stall_timeout: Duration,
     silent_since: Mutex<HashMap<Host, Instant>>,
+    warned_of_fallback: Once,
 }
 
 impl Dialer {
@@ -74,6 +75,7 @@ impl Dialer {
             tls: Connector::new(&upstream)?,
             stall_timeout: config.pool.stall_timeout,
             silent_since: Mutex::default(),
+            warned_of_fallback: Once::new(),
             upstream,
         })
     }
@@ -164,7 +166,14 @@ impl Dialer {
 
         let socket = route.connect().await?;
         let error = match route.secure(socket, mode == SslMode::Prefer).await {
-            Err(error) => DialError::from(error),
+            Err(error) => {
+                if mode == SslMode::Prefer {
+                    self.warned_of_fallback.call_once(|| {
+                        tracing::warn!(%host, %error, "trying without TLS, since sslmode is prefer");
+                    });
+                }
+                DialError::from(error)
+            }
             Ok(stream) => match handshake::log_in(stream, &route, &self.upstream, login).await {
                 Err(error) if error.cause == Cause::Refused && error.fault.code() == NO_HBA_ENTRY => error,
                 outcome => return outcome,

@@ -13,7 +13,7 @@ use tokio::net::{TcpStream, UnixStream, lookup_host};
 
 use crate::config::Host;
 use crate::tls::Connector;
-use crate::wire::{Stream, put_message};
+use crate::wire::{Stream, put_message, tcp_socket};
 
 #[derive(Clone)]
 pub(super) enum Place {
@@ -53,8 +53,7 @@ impl Route {
         match &self.place {
             Place::Unix(path) => UnixStream::connect(path).await.map(Stream::Unix),
             Place::Tcp(address) => {
-                let socket = TcpStream::connect(address).await?;
-                socket.set_nodelay(true)?;
+                let socket = tcp_socket(*address)?.connect(*address).await?;
                 notice_stalls(&socket, self.stall_timeout)?;
                 Ok(Stream::Tcp(socket))
             }

@@ -60,7 +60,7 @@ impl Lookup {
             }
         };
         turns.take(user, ask).await.map_err(|error| match error.cause {
-            Cause::Unreachable => Refusal::new(Reason::Upstream, error.fault),
+            Cause::Unreachable => Refusal::new(Reason::Upstream, error.into_refusal()),
             // The cause is about another user, and this client has proved nothing yet.
             _ => Refusal::new(
                 Reason::Upstream,

@@ -262,6 +262,6 @@ fn refused_upstream(link: &mut Link, user: &str, error: DialError) -> Refusal {
             link.send(&Authentication::Ok);
             Refusal::new(Reason::Upstream, error.fault)
         }
-        _ => Refusal::new(Reason::Upstream, error.fault),
+        _ => Refusal::new(Reason::Upstream, error.into_refusal()),
     }
 }

@@ -26,7 +26,6 @@ pub async fn opening(slot: &mut Option<Link>, policy: &Policy) -> Result<Opening
         socket.peek(&mut first).await?;
         if first == [TLS_HANDSHAKE] {
             encrypt(slot, acceptor, true).await?;
-            (ssl_settled, gss_settled) = (true, true);
         }
     }
     loop {

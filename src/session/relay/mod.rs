@@ -21,7 +21,7 @@ mod tests;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
 
@@ -157,6 +157,8 @@ pub struct Relay {
     idle_parameters: Arc<Settings>,
     dialect: Dialect,
     status: Status,
+    /// Read at most once in each [`Self::advance`], since nothing is sent until that ends.
+    clock: Option<Instant>,
 
     owed: VecDeque<Owed>,
     /// A message that has been read and is waiting for a need to be met.
@@ -215,6 +217,7 @@ impl Relay {
             idle_parameters: parameters.clone(),
             parameters,
             status: Status::Idle,
+            clock: None,
             owed: VecDeque::new(),
             request: None,
             batch: Batch::default(),
@@ -240,6 +243,7 @@ impl Relay {
 
     /// Handles all that has arrived from either side.
     pub fn advance(&mut self, mut client: Side<'_>, mut far: Option<Far<'_>>) -> Need {
+        self.clock = None;
         if let Some(far) = far.as_mut().filter(|far| !far.inbound.is_empty()) {
             if let Err(fault) = self.take_replies(far, client.outbound) {
                 return Need::Fatal(fault);
@@ -252,10 +256,18 @@ impl Relay {
                 return Need::Settle;
             }
         }
+        if far.is_none() && client.inbound.is_empty() && self.is_idle() {
+            self.starved = false;
+            return Need::Traffic;
+        }
         match self.take_requests(&mut client, &mut far) {
             Need::Traffic if self.should_settle() => Need::Settle,
             need => need,
         }
+    }
+
+    fn now(&mut self) -> Instant {
+        *self.clock.get_or_insert_with(Instant::now)
     }
 
     fn should_settle(&self) -> bool {

@@ -1,7 +1,6 @@
 //! Offers statements to the governor.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use bytes::Bytes;
 
@@ -91,6 +90,7 @@ impl Relay {
             let message = format!("invalid value for parameter \"pghoist.mode\": {problem}");
             return Verdict::Refuse(Fault::error(SqlState::INVALID_PARAMETER_VALUE, message));
         }
+        let now = self.now();
         let (config, governor) = (self.service.config.load(), &self.service.governor);
         let mode = self.state.mode.unwrap_or(config.mode);
         let passed = |reason| {
@@ -105,7 +105,7 @@ impl Relay {
         let Some(fingerprint) = study.fingerprint else { return passed(Decline::Unscannable) };
         let caller =
             Caller { pool: &self.pool, settings: &self.state.settings, mode, dialect: study.dialect };
-        match governor.triage(&caller, &fingerprint, sql, &mut self.trail) {
+        match governor.triage(&caller, &fingerprint, sql, &mut self.trail, now) {
             Triage::Forward(ticket) => Verdict::Send { ticket, rewritten: None },
             Triage::Examine => match bound() {
                 Some(bound) => {
@@ -148,7 +148,7 @@ impl Relay {
             false => self.flight.has_command = true,
         }
         let stopwatch =
-            ticket.map(|ticket| Stopwatch { ticket, started: Instant::now(), flight: self.flight.number });
+            ticket.map(|ticket| Stopwatch { ticket, started: self.now(), flight: self.flight.number });
         Run::new(stopwatch, altered, study.effects.clone())
     }
 }

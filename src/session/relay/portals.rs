@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::Instant;
 
+use super::locate::Found;
 use super::offer::Verdict;
 use super::owed::{Owed, Sent};
 use super::requests::{Handled, Request};
@@ -15,7 +15,6 @@ use crate::session::statements::{Statement, signature_of};
 use crate::wire::frontend::{self, Arguments, PORTAL, STATEMENT, TEXT_RESULTS};
 use crate::wire::{Fault, Reader, SqlState};
 
-use super::locate::Found;
 /// The name of a statement or a portal of the proxy's that is closed within its batch.
 pub const TRANSIENT: &[u8] = b"pghoist:transient";
 
@@ -163,7 +162,8 @@ impl Relay {
         if let Some(effects) = &effects {
             self.lend_names(effects, far);
         }
-        self.forward(request, far, Owed { run, since: Some(Instant::now()), ..Owed::visible(Sent::Execute) });
+        let since = Some(self.now());
+        self.forward(request, far, Owed { run, since, ..Owed::visible(Sent::Execute) });
         let Some(effects) = effects else { return Ok(()) };
         self.barrier |= effects.blocks;
         let restore = match effects.resets.first() {

@@ -84,12 +84,19 @@ impl Relay {
             (Some(sql), Some(types)) if reader.0.is_empty() => (Some(sql), types),
             _ => return Ok(None),
         };
-        let study = self.study(request, sql)?;
-        // A slice would keep the whole read buffer alive, which only a long text fills.
-        let keep = |sql: &[u8]| {
-            if sql.len() < super::HIGH_WATER { Bytes::copy_from_slice(sql) } else { body.slice_ref(sql) }
+        // A loop sends one text again and again.
+        let last = self.unnamed.latest.as_ref();
+        let same =
+            last.filter(|it| it.study.dialect == self.dialect && sql.is_some() && it.sql.as_deref() == sql);
+        let (sql, study) = match same {
+            Some(same) => (same.sql.clone(), same.study.clone()),
+            None => {
+                let study = self.study(request, sql)?;
+                (sql.map(|sql| kept(&body, sql)), study)
+            }
         };
-        Ok(Some(Arc::new(Statement::new(Bytes::copy_from_slice(name), sql.map(keep), types, study))))
+
+        Ok(Some(Arc::new(Statement::new(Bytes::copy_from_slice(name), sql, types, study))))
     }
 
     /// A client that drives many connections from one thread, as pgbench does, blocks on a Parse while
@@ -190,6 +197,11 @@ impl Relay {
         }
         Ok(())
     }
+}
+
+/// A slice would keep the whole read buffer alive, which only a long text fills.
+fn kept(body: &Bytes, sql: &[u8]) -> Bytes {
+    if sql.len() < super::HIGH_WATER { Bytes::copy_from_slice(sql) } else { body.slice_ref(sql) }
 }
 
 /// The kind and the name in a well-formed Describe or Close.

@@ -1,12 +1,11 @@
 //! Matches the backend's frames with what it owes, and passes on those that are the client's.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use bytes::{Buf, BytesMut};
 
 use super::owed::{Owed, Sent, Undo};
-use super::run::{Altered, Portals};
+use super::run::Altered;
 use super::{Far, Passing, Relay};
 use crate::governor::Execution;
 use crate::pool::{NAME_PREFIX, SERVER_ROLE};
@@ -198,8 +197,9 @@ impl Relay {
 
     /// Reports the end of the first owed execution.
     fn stop_clock(&mut self, finished: bool, rows: u64, error: Option<SqlState>) {
+        let now = self.now();
         let Some(owed) = self.owed.front_mut().filter(|owed| !owed.hidden || error.is_some()) else { return };
-        let now = Instant::now();
+
         if let Some(since) = owed.since.take() {
             self.service.metrics.statements.increment(1);
             self.service.metrics.statement_duration.record(now - since);
@@ -261,7 +261,7 @@ impl Relay {
         if let Some(tag) = self.withheld_tag.take() {
             out.extend_from_slice(&tag);
         }
-        if self.is_synced() {
+        if !self.lent_names.is_empty() && self.is_synced() {
             far.prepared.garbage.extend(std::mem::take(&mut self.lent_names));
         }
         if status != Status::Idle {
@@ -273,7 +273,7 @@ impl Relay {
         if !self.is_synced() {
             return Shown::Same;
         }
-        self.portals = Portals::default();
+        self.portals.clear();
         self.ready_withheld = self.state.changes.is_some();
         if self.ready_withheld { Shown::Nothing } else { Shown::Same }
     }

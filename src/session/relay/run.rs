@@ -90,6 +90,11 @@ impl Portals {
         }
     }
 
+    pub fn clear(&mut self) {
+        self.unnamed = None;
+        self.named.clear();
+    }
+
     pub fn count(&self) -> usize {
         self.named.len()
     }

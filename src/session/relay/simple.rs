@@ -1,7 +1,5 @@
 //! The simple Query message, and what SQL can do to the session from either protocol.
 
-use std::time::Instant;
-
 use super::offer::Verdict;
 use super::owed::{Owed, Sent};
 use super::requests::{Handled, Request};
@@ -48,8 +46,7 @@ impl Relay {
         (self.unnamed.latest, self.unnamed.on_backend) = (None, None);
         let (text, altered) = replacement.unzip();
         let run = self.launch(&study, ticket, altered);
-        let owed =
-            Owed { unnamed: Some(None), run, since: Some(Instant::now()), ..Owed::visible(Sent::Query) };
+        let owed = Owed { unnamed: Some(None), run, since: Some(self.now()), ..Owed::visible(Sent::Query) };
         self.query_amid_batch |= self.batch.has_work;
         match text {
             Some(text) if is_rewritten && request.in_side_transaction => {
