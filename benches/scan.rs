@@ -77,12 +77,13 @@ fn updated_rows(count: usize) -> Case {
     case(format!("{count} updated rows"), sql, form)
 }
 
-/// The best of several rounds, each over about a megabyte.
-fn time(bytes: usize, mut work: impl FnMut()) -> Duration {
+/// The best of several rounds, each over about a megabyte. Making the inputs is not timed.
+fn time<T>(bytes: usize, input: impl Fn() -> T, work: impl Fn(T)) -> Duration {
     let repeats = (1_000_000 / bytes).max(1) as u32;
     let round = |_| {
+        let inputs: Vec<T> = (0..repeats).map(|_| input()).collect();
         let start = Instant::now();
-        (0..repeats).for_each(|_| work());
+        inputs.into_iter().for_each(&work);
         start.elapsed() / repeats
     };
     (0..ROUNDS).map(round).min().unwrap()
@@ -100,11 +101,15 @@ fn main() {
         updated_rows(50_000),
     ];
     for Case { name, sql, arguments, form } in cases {
-        let scanned = || scan(sql.clone(), Dialect::default(), BIG_LIST, arguments.clone()).unwrap();
-        let template = Template::compile(form, &scanned()).unwrap();
+        let scanned = |arguments| scan(sql.clone(), Dialect::default(), BIG_LIST, arguments).unwrap();
+        let template = Template::compile(form, &scanned(arguments.clone())).unwrap();
         let times = [
-            time(sql.len(), || _ = black_box(fingerprint(black_box(&sql), Dialect::default()))),
-            time(sql.len(), || drop(black_box(template.render(&scanned()).unwrap()))),
+            time(sql.len(), || &sql, |sql| _ = black_box(fingerprint(black_box(sql), Dialect::default()))),
+            time(
+                sql.len(),
+                || arguments.clone(),
+                |it| drop(black_box(template.render(&scanned(it)).unwrap())),
+            ),
         ];
         let [shaping, splicing] =
             times.map(|time| format!("{time:.2?} {:6.0} MB/s", sql.len() as f64 / 1e6 / time.as_secs_f64()));

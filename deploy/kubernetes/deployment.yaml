@@ -30,7 +30,7 @@ spec:
             - { name: PGHOIST_LISTEN, value: "127.0.0.1:6432" }
             # The kubelet and Prometheus come from outside the pod.
             - { name: PGHOIST_ADMIN_LISTEN, value: "0.0.0.0:9432" }
-            # Times the replicas, surge included, this must stay below the server's max_connections.
+            # Plus nine for logins, times the replicas, surge included, this must stay below the server's max_connections.
             - { name: PGHOIST_POOL_MAX_BACKENDS, value: "20" }
             - { name: PGHOIST_DRAIN_TIMEOUT, value: 25s }
             - { name: PGHOIST_LOG_FORMAT, value: json }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Check, load};
-use crate::pool::{Aside, AsideError, Ask, Description};
+use crate::pool::{Aside, AsideError, Ask};
 use crate::rewrite::{Decline, Needs, Options, Outcome, is_candidate, rewrite};
 use crate::sql::{Scanned, parse};
 
@@ -48,19 +48,6 @@ pub async fn examine(
         Ok(rewrite(&statement, &catalog, &scanned, &options))
     });
     Ok(Analysis { outcome: outcome.await.unwrap_or_else(Outcome::declined), check: Some(loaded.check) })
-}
-
-/// Whether a client could tell the two results apart by their columns.
-pub fn same_columns(original: &Description, form: &Description) -> bool {
-    let visible = |description: &'_ Description| {
-        let columns = description.columns.as_ref()?.iter();
-        Some(
-            columns
-                .map(|column| (column.name.clone(), column.type_oid, column.type_modifier))
-                .collect::<Vec<_>>(),
-        )
-    };
-    visible(original) == visible(form)
 }
 
 /// Runs on a thread of its own, so that the relay is not held up, the stack is large, and a panic ends there.

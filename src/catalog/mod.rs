@@ -5,5 +5,5 @@ mod examine;
 mod load;
 
 pub use check::Check;
-pub use examine::{Analysis, examine, same_columns};
+pub use examine::{Analysis, examine};
 pub use load::load;

@@ -180,7 +180,8 @@ fn forced_forms(given: &Given) -> Result<BTreeMap<String, String>, String> {
     let read = |(id, form): (String, Given)| {
         let form = form.text()?;
         if form != "original" {
-            form.split('+').try_for_each(|rule| check_rule(rule, given.rules))?;
+            let mut rules = form.split('+').map(|part| part.split_once(':').map_or(part, |(rule, _)| rule));
+            rules.try_for_each(|rule| check_rule(rule, given.rules))?;
         }
         Ok((shape_id(&id)?, form))
     };

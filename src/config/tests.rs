@@ -88,7 +88,7 @@ fn variables_give_lists_and_tables() {
         ("PGHOIST_LISTEN", "[::1]:1, 7000,:7001,/run/pghoist/"),
         ("PGHOIST_REWRITE_RULES", "in_values=off, subquery_lateral=true"),
         ("PGHOIST_REWRITE_DENY", "00000000000000AB,00000000000000cd"),
-        ("PGHOIST_REWRITE_FORCE", "{ 00000000000000ef = 'in_values+subquery_lateral' }"),
+        ("PGHOIST_REWRITE_FORCE", "{ 00000000000000ef = 'in_values:variant+subquery_lateral' }"),
         ("PGHOIST_AUTH_USERS", "[{ name = 'a', password = 'x,y' }]"),
         ("PGHOIST_POOL_OVERRIDE", "{ user = 'a', mode = 'session' }"),
     ])
@@ -97,7 +97,7 @@ fn variables_give_lists_and_tables() {
     assert_eq!(listen, ["[::1]:1", "127.0.0.1:7000", "0.0.0.0:7001", "/run/pghoist/.s.PGSQL.6432"]);
     assert!(!config.rewrite.rule_enabled("in_values") && config.rewrite.rule_enabled("subquery_lateral"));
     assert_eq!(Vec::from_iter(config.rewrite.deny.clone()), ["00000000000000ab", "00000000000000cd"]);
-    assert_eq!(config.rewrite.force["00000000000000ef"], "in_values+subquery_lateral");
+    assert_eq!(config.rewrite.force["00000000000000ef"], "in_values:variant+subquery_lateral");
     assert_eq!(config.auth.users[0].secret, UserSecret::Password(Secret::new("x,y")));
     assert_eq!(config.pool_for("any", "a").0, PoolMode::Session);
 }

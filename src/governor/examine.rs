@@ -13,7 +13,7 @@ use super::policy::{Failure, ORIGINAL, Pick};
 use super::shape::Shape;
 use super::variant::{Entry, Variant, Variants};
 use super::{Governor, advice};
-use crate::catalog::{self, same_columns};
+use crate::catalog;
 use crate::config::Mode;
 use crate::pool::{Aside, AsideError, Description};
 use crate::rewrite::Options;
@@ -234,12 +234,12 @@ impl Examination<'_, '_> {
         if variant.record.lock().forms[entrant]
             .vetted
             .as_ref()
-            .is_some_and(|form| same_columns(original, form))
+            .is_some_and(|form| original.has_same_columns(form))
         {
             return Ok(());
         }
         match sendable.describe(self.aside).await {
-            Ok(form) if same_columns(original, &form) => {
+            Ok(form) if original.has_same_columns(&form) => {
                 variant.record.lock().forms[entrant].vetted = Some(Arc::new(form));
                 Ok(())
             }

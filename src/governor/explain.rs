@@ -12,7 +12,7 @@ use super::format::format_sql;
 use super::inquiry::{Probe, Sendable, Statement};
 use super::policy::Failure;
 use super::report::{AdviceKind, DeclineReport};
-use crate::catalog::{self, same_columns};
+use crate::catalog;
 use crate::config::Config;
 use crate::pool::{Aside, AsideError, Backend, Description, Param};
 use crate::rewrite::Options;
@@ -156,7 +156,7 @@ async fn cost(
         Some(sendable) if sendable.bulk.is_overwhelming() => {
             Err("Its list is too long for Postgres to plan.")
         }
-        Some(sendable) if !same_columns(original, &sendable.describe(aside).await?) => {
+        Some(sendable) if !original.has_same_columns(&sendable.describe(aside).await?) => {
             Err("Its columns differ from the original's.")
         }
         Some(sendable) => Ok(sendable.estimate(aside).await?.map(|estimate| estimate.cost)),

@@ -1,18 +1,14 @@
 //! One lexical pass over a new shape: its text without literals, and whether it is worth parsing.
 
-use std::fmt::Write;
-
+use super::redact::Redactor;
 use crate::sql::{Dialect, Lexer, Token, TokenKind, Verb};
-
-/// Longer text is cut. Shapes that have forms are shown from their skeleton instead.
-const LONGEST_TEXT: usize = 3000;
 
 #[derive(Debug)]
 pub struct Glance {
-    /// With `$n` for each value, and `…` for the rest of a list.
+    /// Without its values.
     pub text: String,
-    /// It has a subquery or a second table. Apart from big lists, every rule and finding needs one.
-    pub relates_tables: bool,
+    /// It has a subquery, a second table or `SELECT DISTINCT`. Apart from big lists, every rule and finding needs one.
+    pub is_worth_parsing: bool,
     /// It has `IN (SELECT …)` and a `NOT`, or `ALL (SELECT …)`, which can run for hours.
     pub may_be_hopeless: bool,
     pub has_where: bool,
@@ -21,7 +17,7 @@ pub struct Glance {
 impl Glance {
     pub fn of(sql: &[u8], dialect: Dialect, verb: Verb) -> Glance {
         let mut glance =
-            Glance { text: String::new(), relates_tables: false, may_be_hopeless: false, has_where: false };
+            Glance { text: String::new(), is_worth_parsing: false, may_be_hopeless: false, has_where: false };
         let mut text = Redactor::default();
         let (mut queries, mut depth, mut in_from) = (usize::from(verb != Verb::Select), 0_usize, false);
         let mut top = 0;
@@ -33,7 +29,7 @@ impl Glance {
             match token.kind {
                 TokenKind::Open => depth += 1,
                 TokenKind::Close => depth = depth.saturating_sub(1),
-                TokenKind::Comma if in_from && depth == top => glance.relates_tables = true,
+                TokenKind::Comma if in_from && depth == top => glance.is_worth_parsing = true,
                 TokenKind::Word if is("select") => {
                     queries += 1;
                     top = if queries == 1 { depth } else { top };
@@ -41,12 +37,17 @@ impl Glance {
                     tests_membership |= follows("in") || follows("any") || follows("all");
                     negates |= follows("all");
                 }
+                TokenKind::Word
+                    if is("distinct") && before[1].is_some_and(|it| it.is_word(sql, "select")) =>
+                {
+                    glance.is_worth_parsing = true;
+                }
                 TokenKind::Word if is("not") => negates = true,
                 TokenKind::Word if is("join") || is("using") && verb == Verb::Delete => {
-                    glance.relates_tables = true;
+                    glance.is_worth_parsing = true;
                 }
                 TokenKind::Word if is("from") && depth == 0 && verb == Verb::Update => {
-                    glance.relates_tables = true;
+                    glance.is_worth_parsing = true;
                 }
                 TokenKind::Word if is("from") && depth == top => {
                     in_from = true;
@@ -59,71 +60,17 @@ impl Glance {
             }
             before = [before[1], Some(token)];
         }
-        glance.relates_tables |= queries > 1;
+        glance.is_worth_parsing |= queries > 1;
         glance.may_be_hopeless = negates && tests_membership;
-        glance.text = text.text;
-        glance.text.shrink_to_fit();
+        glance.text = text.finish();
         glance
-    }
-}
-
-#[derive(Default)]
-struct Redactor {
-    text: String,
-    values: usize,
-    /// For each open bracket, whether it holds a list.
-    lists: Vec<bool>,
-    /// How many brackets were open when a list's later elements began.
-    skipping: Option<usize>,
-    opens_list: bool,
-    in_values: bool,
-    full: bool,
-}
-
-impl Redactor {
-    fn push(&mut self, token: Token, sql: &[u8]) {
-        if self.full || !self.shows(token, sql) {
-            return;
-        }
-        if token.kind.is_value() {
-            self.values += 1;
-            let _ = write!(self.text, "${} ", self.values);
-        } else if self.text.len() + token.text(sql).len() > LONGEST_TEXT {
-            self.text.push('…');
-            self.full = true;
-        } else {
-            self.text.push_str(&String::from_utf8_lossy(token.text(sql)));
-            self.text.push(' ');
-        }
-    }
-
-    fn shows(&mut self, token: Token, sql: &[u8]) -> bool {
-        let is = |word| token.is_word(sql, word);
-        let opens_list = std::mem::replace(&mut self.opens_list, is("in") || is("array"));
-        match token.kind {
-            TokenKind::Open | TokenKind::OpenBracket => self.lists.push(opens_list),
-            TokenKind::Close | TokenKind::CloseBracket => {
-                self.lists.pop();
-                self.skipping.take_if(|depth| self.lists.len() < *depth);
-            }
-            TokenKind::Comma if self.skipping.is_none() && *self.lists.last().unwrap_or(&self.in_values) => {
-                self.text.push_str(", … ");
-                self.skipping = Some(self.lists.len());
-            }
-            TokenKind::Word if self.lists.is_empty() => {
-                self.in_values = is("values");
-                self.skipping = None;
-            }
-            TokenKind::Word if is("select") => self.lists.last_mut().into_iter().for_each(|it| *it = false),
-            _ => {}
-        }
-        self.skipping.is_none()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::governor::redact::LONGEST_TEXT;
     use crate::sql::fingerprint;
 
     fn glance(sql: &str) -> Glance {
@@ -139,16 +86,18 @@ mod tests {
             "UPDATE t SET a = 1, b = 2 WHERE c = 3 RETURNING a, b",
             "INSERT INTO t (a, b) VALUES (1, 2), (3, 4)",
             "DELETE FROM t WHERE a = 1",
+            "SELECT count(DISTINCT a) FROM t WHERE a IS DISTINCT FROM b",
         ] {
-            assert!(!glance(sql).relates_tables, "{sql}");
+            assert!(!glance(sql).is_worth_parsing, "{sql}");
         }
     }
 
     #[test]
-    fn a_subquery_or_a_second_table_is_worth_parsing() {
+    fn a_subquery_a_second_table_or_distinct_is_worth_parsing() {
         for sql in [
             "SELECT (SELECT 1)",
             "SELECT * FROM a, b",
+            "SELECT DISTINCT id FROM a",
             "SELECT extract(year FROM x) FROM a, b",
             "SELECT * FROM substring('a' FROM 1) s, b",
             "SELECT * FROM a LEFT JOIN b ON true",
@@ -156,7 +105,7 @@ mod tests {
             "UPDATE a SET x = 1 FROM b",
             "DELETE FROM a USING b",
         ] {
-            assert!(glance(sql).relates_tables, "{sql}");
+            assert!(glance(sql).is_worth_parsing, "{sql}");
         }
     }
 

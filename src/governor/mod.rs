@@ -16,6 +16,7 @@ mod metrics;
 mod outcome;
 mod plan;
 mod policy;
+mod redact;
 mod report;
 mod retirement;
 mod shape;

@@ -57,7 +57,7 @@ pub enum ShapeState {
 
 #[derive(Debug, Clone, Serialize)]
 pub struct FormReport {
-    /// What `rewrite.force` takes: "original", or the form's rules joined by `+`.
+    /// What `rewrite.force` takes: "original", or the form's name.
     pub name: String,
     pub rules: Vec<&'static str>,
     pub sql: String,

@@ -72,7 +72,8 @@ impl Shape {
             database: pool.database().into(),
             user: pool.user().into(),
             verb,
-            variants: (glance.relates_tables || key.has_big_list && verb != Verb::Insert).then(Box::default),
+            variants: (glance.is_worth_parsing || key.has_big_list && verb != Verb::Insert)
+                .then(Box::default),
             executions: 0.into(),
             timed: 0.into(),
             nanoseconds: 0.into(),

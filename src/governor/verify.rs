@@ -10,7 +10,7 @@ use super::metrics::{Retirement, Verification};
 use super::policy::{Failure, ORIGINAL, Standing};
 use super::shape::Shape;
 use super::variant::{Entry, Variant};
-use crate::catalog::same_columns;
+
 use crate::pool::{Backend, Pool, Settings};
 
 pub struct Job {
@@ -100,7 +100,7 @@ async fn compare(backend: &mut Backend, job: &Job) -> Option<Finding> {
     let probe = statement.probe(&mut backend.aside(), &variant.analysis).await.ok()??;
     let Probe::Fresh(description) = probe else { return None };
     let form = statement.render(variant.form(*entrant)?, &description).await?;
-    if form.describe(&mut backend.aside()).await.is_ok_and(|form| !same_columns(&description, &form)) {
+    if form.describe(&mut backend.aside()).await.is_ok_and(|form| !description.has_same_columns(&form)) {
         return Some(Finding::Against(
             Retirement::Refused,
             "Its columns differ from the original's.".to_owned(),

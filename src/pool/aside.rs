@@ -37,6 +37,17 @@ pub struct Description {
     pub columns: Option<Vec<Column>>,
 }
 
+impl Description {
+    /// Whether a client could not tell the two results apart by their columns.
+    pub fn has_same_columns(&self, other: &Self) -> bool {
+        fn visible(description: &Description) -> Option<Vec<(&[u8], u32, i32)>> {
+            let columns = description.columns.as_ref()?.iter();
+            Some(columns.map(|column| (&column.name[..], column.type_oid, column.type_modifier)).collect())
+        }
+        visible(self) == visible(other)
+    }
+}
+
 /// [`Ask::Describe`] fills in the description; the others fill in the rows, as text, and the tag.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Answer {

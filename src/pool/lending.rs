@@ -1,13 +1,12 @@
 //! One pool: the backends of one database and user.
 
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use bytes::Bytes;
-use lru::LruCache;
+
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
@@ -15,18 +14,12 @@ use tokio::time::timeout;
 use super::dial::Dialed;
 use super::lease::Place;
 use super::ledger::{AccountId, Grant, Usage};
+use super::memory::Memory;
 use super::metrics::CloseReason;
 use super::registry::Shared;
-use super::{AsideError, Backend, Lease, Settings, StatementKey, connection_lost};
+use super::{AsideError, Backend, Lease, Settings, connection_lost};
 use crate::auth::Credential;
 use crate::wire::{Fault, SqlState};
-
-const APPLICATION_NAME: &[u8] = b"application_name";
-const GREETINGS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
-const PARSED_STATEMENTS: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
-
-/// A client's startup settings, and the parameters that a backend reports under them.
-pub type Greeting = (Arc<Settings>, Arc<Settings>);
 
 pub struct Pool {
     pub(super) shared: Arc<Shared>,
@@ -38,10 +31,7 @@ pub struct Pool {
     generation: AtomicU64,
     /// The generation of the newest backend.
     newest: AtomicU64,
-    /// The fingerprint of what the newest backend reported, which the greetings rest on.
-    defaults: AtomicU64,
-    greetings: Mutex<LruCache<Arc<Settings>, Greeting>>,
-    parsed: Mutex<LruCache<StatementKey, ()>>,
+    pub(super) memory: Memory,
 }
 
 impl Pool {
@@ -54,9 +44,7 @@ impl Pool {
             credential: Mutex::default(),
             generation: 0.into(),
             newest: 0.into(),
-            defaults: 0.into(),
-            greetings: Mutex::new(LruCache::new(GREETINGS)),
-            parsed: Mutex::new(LruCache::new(PARSED_STATEMENTS)),
+            memory: Memory::new(),
         }
     }
 
@@ -224,10 +212,7 @@ impl Pool {
         self.shared.metrics.opened.increment(1);
         let backend = Box::new(Backend { generation, ..Backend::new(dialed) });
         self.newest.fetch_max(generation, Relaxed);
-        let defaults = backend.parameters.fingerprint();
-        if self.defaults.swap(defaults, Relaxed) != defaults {
-            self.greetings.lock().clear();
-        }
+        self.memory.note_defaults(&backend.parameters);
         backend
     }
 
@@ -257,7 +242,7 @@ impl Pool {
     /// Closes the idle backends now, and the lent ones when they come back.
     pub fn retire_backends(self: &Arc<Self>) {
         self.generation.fetch_add(1, Relaxed);
-        self.parsed.lock().clear();
+        self.memory.forget_statements();
         self.close_idle(|_| Some(CloseReason::Outdated));
     }
 
@@ -283,35 +268,6 @@ impl Pool {
         }
         let expired = now - backend.born >= self.shared.config.load().pool.max_lifetime;
         expired.then_some(CloseReason::Lifetime)
-    }
-
-    /// What a client that starts with these settings is told. Most logins need no backend for it.
-    pub async fn greeting(self: &Arc<Self>, settings: Settings) -> Result<Greeting, Fault> {
-        if let Some(known) = self.greetings.lock().get(&settings) {
-            return Ok(known.clone());
-        }
-        let settings = Arc::new(settings);
-        // Apps put a process id in this name, so each would need a backend for a greeting of its own.
-        // Postgres reports a plain name as it is.
-        let is_plain = |name: &&Bytes| name.len() < 64 && name.iter().all(|byte| matches!(byte, b' '..=b'~'));
-        let parameters = match settings.get(APPLICATION_NAME).filter(is_plain) {
-            Some(name) => {
-                let nameless = settings.entries().filter(|(name, _)| name != APPLICATION_NAME).collect();
-                Arc::new(Box::pin(self.greeting(nameless)).await?.1.with(APPLICATION_NAME, name))
-            }
-            None => self.acquire(&settings).await?.parameters.clone(),
-        };
-        self.greetings.lock().put(settings.clone(), (settings.clone(), parameters.clone()));
-        Ok((settings, parameters))
-    }
-
-    /// Takes note that Postgres has accepted a statement.
-    pub fn note_parsed(&self, key: StatementKey) {
-        self.parsed.lock().put(key, ());
-    }
-
-    pub fn has_parsed(&self, key: StatementKey) -> bool {
-        self.parsed.lock().contains(&key)
     }
 }
 

@@ -7,6 +7,7 @@ pub mod dial;
 mod lease;
 mod ledger;
 mod lending;
+mod memory;
 mod metrics;
 mod prepared;
 mod registry;

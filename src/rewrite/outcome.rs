@@ -41,7 +41,7 @@ impl Outcome {
 
 #[derive(Clone, Debug)]
 pub struct Form {
-    /// Its rules joined by `+`; unique among one outcome's forms.
+    /// Its rules, each with its `:variant` if it has one, joined by `+`. Unique among one outcome's forms.
     pub name: String,
     pub rules: Vec<&'static str>,
     /// Indented, with slots for the values.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use metrics::{Counter, counter, describe_counter};
-use serde::Serialize;
+
 use tokio::sync::Mutex;
 
 use super::health::Health;
@@ -13,13 +13,11 @@ use crate::pool::Pools;
 use crate::pool::dial::Dialer;
 use crate::session::Service;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone)]
 pub struct Status {
-    pub ready: bool,
     pub draining: bool,
     pub upstream_up: bool,
     pub upstream_error: Option<String>,
-    pub clients: usize,
 }
 
 #[derive(Clone)]
@@ -59,13 +57,7 @@ impl Handle {
     pub fn status(&self) -> Status {
         let (draining, upstream_error) = (self.service.is_draining(), self.health.problem());
         let upstream_up = upstream_error.is_none();
-        Status {
-            ready: upstream_up && !draining,
-            draining,
-            upstream_up,
-            upstream_error,
-            clients: self.service.clients(),
-        }
+        Status { draining, upstream_up, upstream_error }
     }
 
     /// Reads the configuration and the certificates again. After an error the old ones stay in force.

@@ -31,6 +31,59 @@ pub(super) enum Keyword {
     PlainList,
 }
 
+/// Those of up to eight letters.
+const SPELLINGS: &[(Keyword, &[&str])] = &[
+    (Keyword::In, &["in"]),
+    (Keyword::Array, &["array"]),
+    (Keyword::Values, &["values"]),
+    (Keyword::Or, &["or"]),
+    (Keyword::Case, &["case"]),
+    (Keyword::When, &["when"]),
+    (Keyword::Then, &["then"]),
+    (Keyword::Else, &["else"]),
+    (Keyword::End, &["end"]),
+    (Keyword::Is, &["is"]),
+    (Keyword::Not, &["not"]),
+    (Keyword::Distinct, &["distinct"]),
+    (Keyword::Null, &["null"]),
+    (Keyword::Boolean, &["true", "false"]),
+    (Keyword::From, &["from"]),
+    (Keyword::Query, &["select", "table"]),
+    (Keyword::Condition, &["where", "on", "having"]),
+    (Keyword::Side, &["left", "right"]),
+    (
+        Keyword::Clause,
+        &["order", "group", "limit", "offset", "fetch", "for", "window", "union", "except", "as"],
+    ),
+    (Keyword::Clause, &["join", "inner", "full", "cross", "natural", "asc", "desc", "into", "do", "using"]),
+];
+
+/// Any odd number that gives each spelling a place of its own. The build fails if it does not.
+const MULTIPLIER: u64 = 0x11F1_0C60_A992_1B69;
+
+/// Every word of every statement is looked up, and a `match` mispredicts on most of them.
+static TABLE: [(u64, Keyword); 128] = {
+    let mut table = [(0, Keyword::None); 128];
+    let mut rest = SPELLINGS;
+    while let [(keyword, words), others @ ..] = rest {
+        let mut words = *words;
+        while let [word, later @ ..] = words {
+            let mut bytes = [0; 8];
+            bytes.split_at_mut(word.len()).0.copy_from_slice(word.as_bytes());
+            let head = u64::from_le_bytes(bytes);
+            assert!(table[place(head)].0 == 0, "two keywords share a place: choose another MULTIPLIER");
+            table[place(head)] = (head, *keyword);
+            words = later;
+        }
+        rest = others;
+    }
+    table
+};
+
+const fn place(head: u64) -> usize {
+    (head.wrapping_mul(MULTIPLIER) >> 57) as usize
+}
+
 /// The first eight bytes of a word, ASCII letters in lower case, as one number.
 #[inline]
 pub(super) fn folded_head(word: &[u8]) -> u64 {
@@ -59,30 +112,14 @@ impl Keyword {
             let ends = word.eq_ignore_ascii_case(b"returning") || word.eq_ignore_ascii_case(b"intersect");
             return if ends { Self::Clause } else { Self::None };
         }
-        match &folded_head(word).to_le_bytes()[..word.len()] {
-            b"in" => Self::In,
-            b"array" => Self::Array,
-            b"values" => Self::Values,
-            b"or" => Self::Or,
-            b"case" => Self::Case,
-            b"when" => Self::When,
-            b"then" => Self::Then,
-            b"else" => Self::Else,
-            b"end" => Self::End,
-            b"is" => Self::Is,
-            b"not" => Self::Not,
-            b"distinct" => Self::Distinct,
-            b"null" => Self::Null,
-            b"true" | b"false" => Self::Boolean,
-            b"from" => Self::From,
-            b"select" | b"table" => Self::Query,
-            b"where" | b"on" | b"having" => Self::Condition,
-            b"left" | b"right" => Self::Side,
-            b"order" | b"group" | b"limit" | b"offset" | b"fetch" | b"for" | b"window" | b"union"
-            | b"except" | b"as" | b"join" | b"inner" | b"full" | b"cross" | b"natural" | b"asc" | b"desc"
-            | b"into" | b"do" | b"using" => Self::Clause,
-            _ => Self::None,
-        }
+        let head = folded_head(word);
+        let (spelling, keyword) = TABLE[place(head)];
+        if spelling == head { keyword } else { Self::None }
+    }
+
+    /// For a set of keywords in one number.
+    pub(super) const fn bit(self) -> u32 {
+        1 << self as u32
     }
 
     /// Whether this keyword is a value, given the one before it: `IS NULL` and `IS NOT TRUE` are tests.

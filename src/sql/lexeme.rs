@@ -1,7 +1,8 @@
 //! A statement's tokens, with each value told from the text around it.
 
 use super::keyword::Keyword;
-use super::{Classes, Dialect, Encoding, Lexer, Marker, ScanError, TokenKind, Value, integer_value};
+use super::token::plain_element;
+use super::{Classes, Dialect, Encoding, Lexer, Marker, ScanError, Token, TokenKind, Value, integer_value};
 
 /// Words after which numbers in parentheses modify a type, as in `varchar(80)`.
 const MODIFIABLE: [&str; 19] = [
@@ -96,7 +97,9 @@ pub(super) fn lexemes(sql: &[u8], dialect: Dialect) -> Result<(Vec<Lexeme>, Vec<
             _ => {}
         }
         lexemes.push(lexeme);
-        if let Some((values, close)) = plain_list(&lexemes, sql) {
+        if matches!(kind, TokenKind::Open | TokenKind::OpenBracket)
+            && let Some((values, close)) = plain_list(&lexemes, sql)
+        {
             lexer.resume_at(close);
             lexemes.push(Lexeme {
                 start: end,
@@ -124,13 +127,13 @@ fn plain_list(lexemes: &[Lexeme], sql: &[u8]) -> Option<(Vec<Value>, usize)> {
     };
     let (mut values, mut at) = (Vec::new(), open.end as usize);
     loop {
-        let start = at + usize::from(*sql.get(at)? == b' ');
-        let is_parameter = *sql.get(start)? == b'$';
-        let first_digit = start + usize::from(is_parameter);
-        at = first_digit
-            + sql[first_digit..].iter().position(|byte| !byte.is_ascii_digit()).filter(|&len| len > 0)?;
-        let class =
-            if is_parameter { Classes::PARAMETER } else { number_class(TokenKind::Integer, &sql[start..at]) };
+        let Token { kind, start, end } = plain_element(sql, at)?;
+        at = end;
+        let class = if kind == TokenKind::Parameter {
+            Classes::PARAMETER
+        } else {
+            number_class(kind, &sql[start..at])
+        };
         values.push(Value { start: start as u32, end: at as u32, class, parameter: 0 });
         if sql[at] != b',' {
             return (sql[at] == close && values.len() >= SHORTEST_PLAIN_LIST).then_some((values, at));

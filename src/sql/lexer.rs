@@ -2,85 +2,10 @@
 
 use memchr::{memchr, memchr2, memmem};
 
-use super::Dialect;
+use super::{Dialect, ScanError, Token, TokenKind};
 
 const OPT_OUT: &[u8] = b"pghoist:off";
 const LONGEST_OPERATOR: usize = 63;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum TokenKind {
-    /// A keyword or an unquoted name.
-    Word,
-    /// `"name"`
-    QuotedName,
-    /// `U&"name"`
-    UnicodeName,
-    /// `'…'`, `E'…'`, `U&'…'` or `$tag$…$tag$`, with any continuation lines.
-    String,
-    /// `N'…'`
-    NationalString,
-    /// `B'…'` or `X'…'`
-    BitString,
-    /// Digits alone, in any base.
-    Integer,
-    /// A number with a point or an exponent.
-    Decimal,
-    /// `$1`
-    Parameter,
-    Operator,
-    Comma,
-    Open,
-    Close,
-    OpenBracket,
-    CloseBracket,
-    Semicolon,
-    Dot,
-    /// `::`
-    Cast,
-    /// `:`, `:=`, `..`, or a byte that has no meaning in SQL.
-    Other,
-}
-
-impl TokenKind {
-    /// Whether the token is a literal or a parameter.
-    pub fn is_value(self) -> bool {
-        use TokenKind::*;
-        matches!(self, String | NationalString | BitString | Integer | Decimal | Parameter)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Token {
-    pub kind: TokenKind,
-    pub start: usize,
-    pub end: usize,
-}
-
-impl Token {
-    /// The token's bytes, out of the statement it came from.
-    #[inline]
-    pub fn text<'a>(&self, sql: &'a [u8]) -> &'a [u8] {
-        sql.get(self.start..self.end).unwrap_or_default()
-    }
-
-    /// Whether the token is this keyword or unquoted name, in any case.
-    #[inline]
-    pub fn is_word(&self, sql: &[u8], word: &str) -> bool {
-        self.kind == TokenKind::Word && self.text(sql).eq_ignore_ascii_case(word.as_bytes())
-    }
-}
-
-/// Why a statement could not be read. It is then forwarded untouched.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum ScanError {
-    #[error("unterminated string, quoted name or comment at byte {0}")]
-    Unterminated(usize),
-    #[error("malformed token at byte {0}")]
-    Malformed(usize),
-    /// Postgres may well accept it, but it cannot be carried into a rewritten form.
-    #[error("cannot rewrite a statement with {0}")]
-    Unsupported(&'static str),
-}
 
 const SPACE: u8 = 1;
 const NAME_START: u8 = 2;

@@ -19,11 +19,12 @@ mod scan;
 mod scanned;
 mod shape;
 mod template;
+mod token;
 pub mod tree;
 
 pub use decode::{identifier_name, integer_value, parameter_number, string_value};
 pub use dialect::{Dialect, Encoding};
-pub use lexer::{Lexer, ScanError, Token, TokenKind};
+pub use lexer::Lexer;
 pub use marker::{Marker, RunId, SlotId};
 pub use parse::{ParseError, parse};
 pub use positions::Positions;
@@ -36,3 +37,4 @@ pub use scan::scan;
 pub use scanned::{Argument, Classes, Run, Scanned, Slot, Value};
 pub use shape::{Fingerprint, ShapeId, ShortShapeId, Verb, fingerprint, fingerprint_watching};
 pub use template::Template;
+pub use token::{ScanError, Token, TokenKind};

@@ -17,6 +17,10 @@ const LONGEST_ARM: usize = 256;
 /// Room for as many columns as a table can have.
 const LONGEST_ROW: usize = 16_384;
 
+/// A statement with none of these has no run.
+pub(super) const RUN_KEYWORDS: [Keyword; 5] =
+    [Keyword::In, Keyword::Array, Keyword::Values, Keyword::Or, Keyword::When];
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum RunKind {
     List,

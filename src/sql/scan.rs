@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::keyword::Keyword;
 use super::lexeme::{Lexeme, lexemes};
-use super::runs::{Finder, Found, RunKind};
+use super::runs::{Finder, Found, RUN_KEYWORDS, RunKind};
 use super::{
     Argument, Classes, Dialect, Marker, Run, RunId, ScanError, Scanned, Slot, TokenKind, Value, oid,
     parameter_number,
@@ -56,13 +56,15 @@ impl Builder<'_> {
     fn statement(&mut self, plain_lists: Vec<Vec<Value>>) -> Result<(), ScanError> {
         let mut plain_lists = plain_lists.into_iter();
         let lexemes = self.finder.lexemes;
-        let has_or = lexemes.iter().any(|lexeme| lexeme.keyword == Keyword::Or);
+        let present = lexemes.iter().fold(0, |present, lexeme| present | lexeme.keyword.bit());
+        let has_or = present & Keyword::Or.bit() != 0;
+        let may_have_runs = RUN_KEYWORDS.iter().any(|keyword| present & keyword.bit() != 0);
         let mut at = 0;
         while let Some(lexeme) = lexemes.get(at) {
             if self.text.len() > LONGEST_SKELETON {
                 return Err(ScanError::Unsupported("this much text outside lists"));
             }
-            if let Some((kind, found)) = self.finder.run_at(at, has_or) {
+            if may_have_runs && let Some((kind, found)) = self.finder.run_at(at, has_or) {
                 at = found.end;
                 self.run(kind, found);
                 continue;
@@ -175,7 +177,7 @@ impl Builder<'_> {
         push_decimal(&mut self.text, id.into());
     }
 
-    #[inline]
+    #[inline(always)]
     fn lexeme(&mut self, lexeme: &Lexeme) {
         let text = lexeme.text(self.finder.sql);
         let follows_name =
@@ -198,16 +200,7 @@ impl Builder<'_> {
 }
 
 pub(super) fn push_decimal(text: &mut Vec<u8>, number: i64) {
-    let (mut digits, mut at, mut rest) = ([0; 20], 20, number.unsigned_abs());
-    while rest > 0 || at == digits.len() {
-        at -= 1;
-        digits[at] = b'0' + (rest % 10) as u8;
-        rest /= 10;
-    }
-    if number < 0 {
-        text.push(b'-');
-    }
-    text.extend_from_slice(&digits[at..]);
+    text.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
 /// Sums up each slot's values, and marks the undeclared parameters that stand more than once.

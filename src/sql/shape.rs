@@ -9,6 +9,7 @@ use std::str::FromStr;
 use smallvec::SmallVec;
 
 use super::keyword::{Keyword, folded_head, head};
+use super::token::plain_element;
 use super::{Dialect, Lexer, ScanError, Token, TokenKind};
 
 /// Lists nested deeper than this are hashed as they stand.
@@ -103,7 +104,7 @@ pub fn fingerprint(sql: &[u8], dialect: Dialect) -> Result<Fingerprint, ScanErro
     fingerprint_watching(sql, dialect, |_| ())
 }
 
-/// Also shows each token to `watch`, which saves a second pass.
+/// Also shows the tokens to `watch`, which saves a second pass. It may miss those inside a list of ids.
 #[inline]
 pub fn fingerprint_watching(
     sql: &[u8],
@@ -113,7 +114,7 @@ pub fn fingerprint_watching(
     let mut lexer = Lexer::new(sql, dialect);
     let mut shaper = Shaper::new();
     let (mut statements, mut in_statement, mut verb) = (0, false, Verb::Empty);
-    for token in lexer.by_ref() {
+    while let Some(token) = lexer.next() {
         let token = token?;
         watch(token);
         if token.kind == TokenKind::Semicolon {
@@ -128,7 +129,11 @@ pub fn fingerprint_watching(
         if verb == Verb::Empty && token.kind != TokenKind::Open {
             verb = Verb::of(token.text(sql));
         }
-        shaper.token(token, sql);
+        if token.kind == TokenKind::Comma && shaper.has_read_bare_value() {
+            lexer.resume_at(shaper.pass_ids(sql, token.end));
+        } else {
+            shaper.token(token, sql);
+        }
     }
     let (shape, longest_list) = shaper.finish();
     Ok(Fingerprint { shape, longest_list, statements, verb, opt_out: lexer.opted_out() })
@@ -255,6 +260,26 @@ impl Shaper {
             }
             kind => self.level.element.add(kind as u64),
         }
+    }
+
+    /// Whether the element that a comma would end now is one value.
+    #[inline]
+    fn has_read_bare_value(&self) -> bool {
+        let mut bare = Digest::EMPTY;
+        bare.add(Self::VALUE);
+        self.separates(Separator::Comma) && self.level.element == bare
+    }
+
+    /// Takes that comma, and counts the ids after it, which add no spelling. Returns where to go on.
+    fn pass_ids(&mut self, sql: &[u8], mut at: usize) -> usize {
+        (self.previous, self.after_dot) = (Keyword::None, false);
+        self.next_element();
+        while let Some(id) = plain_element(sql, at).filter(|id| sql[id.end] == b',') {
+            self.bound |= id.kind == TokenKind::Parameter;
+            self.level.separators += 1;
+            at = id.end + 1;
+        }
+        at
     }
 
     #[inline]

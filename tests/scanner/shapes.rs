@@ -68,6 +68,23 @@ fn the_length_of_a_list_changes_neither_shape_nor_key() {
     }
 }
 
+/// Two spaces keep a list off the quick way.
+#[test]
+fn a_list_of_ids_is_read_as_any_other() {
+    for list in [
+        "1, 2, 3, 4",
+        "1, $1, 2, 3",
+        "1, 2, 3.5, 4, 'a', 5, 6",
+        "1, 2, 3 + 4, 5, 6::int8, 7, 8",
+        "1, 2, ",
+        "1, 2, 3x, 4",
+    ] {
+        let read =
+            |list: &str| fingerprint(format!("SELECT a IN ({list})").as_bytes(), Dialect::default()).ok();
+        assert_eq!(read(list), read(&list.replace(' ', "  ")), "{list}");
+    }
+}
+
 #[test]
 fn tells_the_verb_the_statements_and_the_opt_out() {
     let read = |sql| (of(sql).verb, of(sql).statements, of(sql).opt_out);
