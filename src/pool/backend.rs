@@ -99,7 +99,7 @@ impl Backend {
             steps.map(|(name, value)| [Param::text(name), Param { binary: false, value }]).collect();
         let sql = "SELECT pg_catalog.set_config($1, $2, false)";
         let asks: Vec<_> = steps.iter().map(|params| Ask::Cached { sql, params }).collect();
-        self.aside().ask_last(&asks).await.map(drop)
+        self.aside().ask_at_once(&asks).await.map(drop)
     }
 
     /// Drops all session state.

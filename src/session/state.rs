@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::effects::{BoundSetting, Changes, Effects, MODE_SETTING, Reset, is_true};
 use super::pins::Pins;
 use crate::config::Mode;
-use crate::pool::{Param, ROLE, SESSION_AUTHORIZATION, Settings, affects_literals};
+use crate::pool::{Param, ROLE, SERVER_ROLE, SESSION_AUTHORIZATION, Settings, affects_literals};
 
 /// The first column of the result that a restoring statement gives, by which it is kept from the client.
 pub const RESTORE_COLUMN: &str = "pghoist:restored";
@@ -129,14 +129,21 @@ impl SessionState {
     }
 
     pub fn restore_after(&self, reset: &Reset) -> Option<Vec<u8>> {
-        let covers = |name: &[u8]| reset.name.as_ref().map_or(!is_identity(name), |reset| reset == name);
+        let covers = |name: &[u8]| match reset.name.as_deref() {
+            None => !is_identity(name),
+            // It resets the role too.
+            Some(SESSION_AUTHORIZATION) => is_identity(name),
+            Some(reset) => reset == name,
+        };
         self.restoring_statement(covers, reset.local)
     }
 
     /// Postgres has done a `DISCARD ALL`.
     pub fn discard(&mut self) {
         let lasting = self.changes.as_ref().map_or(Pins::empty(), |it| it.may_pin & Pins::PROCESS_STATE);
-        *self.changes() = Changes { may_pin: lasting, ..Changes::default() };
+        // Or the report of it would pass for a failover.
+        let other_settings = SERVER_ROLE.iter().any(|name| self.settings.get(name) != self.startup.get(name));
+        *self.changes() = Changes { may_pin: lasting, other_settings, ..Changes::default() };
         self.pins &= Pins::SESSION_MODE | Pins::PROCESS_STATE;
         (self.settings, self.role_was_set) = (self.startup.clone(), false);
     }

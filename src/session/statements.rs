@@ -14,7 +14,7 @@ use crate::sql::{Lexer, TokenKind};
 use crate::wire::backend::Column;
 use crate::wire::{Fault, SqlState};
 
-/// Postgres tells statement names apart by this many bytes.
+/// Postgres tells the names of statements and portals apart by this many bytes.
 const NAME_LEN: usize = 63;
 /// A longer statement is not read again to see whether clients can share it.
 const SHARED_TEXT_LEN: usize = 64 * 1024;
@@ -108,7 +108,7 @@ pub struct Statements {
     pub large: usize,
 }
 
-fn significant(name: &[u8]) -> &[u8] {
+pub fn significant(name: &[u8]) -> &[u8] {
     &name[..name.len().min(NAME_LEN)]
 }
 

@@ -76,7 +76,7 @@ pub async fn survey(
     let asks = questions.iter().map(|(_, sql)| Ask::Cached { sql, params: &[] });
     let asks: Vec<_> = asks.chain(names.iter().map(|params| Ask::Cached { sql, params })).collect();
     let mut aside = backend.aside();
-    let answers = if asks.is_empty() { Ok(Vec::new()) } else { aside.ask_last(&asks).await };
+    let answers = if asks.is_empty() { Ok(Vec::new()) } else { aside.ask_at_once(&asks).await };
     notifications.unsplit(aside.notifications);
     let answers = answers?;
 

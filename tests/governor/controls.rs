@@ -2,11 +2,12 @@
 
 use crate::fixture::*;
 use crate::on_each_version;
-use crate::support::Version;
+use crate::support::{Proxy, Version};
 
 on_each_version!(
     a_comment_or_a_setting_turns_rewriting_off,
     rules_and_shapes_follow_a_reload,
+    every_form_can_be_forced_by_the_name_that_is_shown,
     observe_changes_nothing_and_says_what_it_would_do,
     reports_hold_tags_and_no_literals,
 );
@@ -54,6 +55,30 @@ async fn rules_and_shapes_follow_a_reload(version: Version) {
         assert_eq!(proxy.metric(&series).await - before, if sent.is_some() { 3.0 } else { 0.0 }, "{config}");
         assert_eq!(shape(&proxy, "rigged").await["state"], state, "{config}");
     }
+}
+
+async fn every_form_can_be_forced_by_the_name_that_is_shown(version: Version) {
+    let mut proxy = Proxy::to(&database(version).await).config("rewrite.big_list = 2").start().await;
+    let mut client = proxy.raw().await;
+    for (word, sql) in [
+        ("parent", "SELECT id FROM parent WHERE (id, n) IN ((1, 0), (2, 1), (3, 1))"),
+        ("child", "SELECT DISTINCT id FROM child WHERE n = 1"),
+    ] {
+        client.execute(sql).await;
+        let shape = shape(&proxy, word).await;
+        let forms = &shape["forms"].as_array().unwrap()[1..];
+        assert!(!forms.is_empty(), "{shape}");
+        for form in forms {
+            proxy
+                .reload(&format!("rewrite.big_list = 2\nrewrite.force.{} = {}", shape["id"], form["name"]))
+                .await;
+            let series = format!("pghoist_rewrites_total{{rule={}}}", form["rules"][0]);
+            let before = proxy.metric(&series).await;
+            assert_eq!(client.value(sql).await, "1");
+            assert_eq!(proxy.metric(&series).await - before, 1.0, "{form}");
+        }
+    }
+    assert_eq!(proxy.metric("pghoist_config_reloads_total{result=\"error\"}").await, 0.0);
 }
 
 async fn observe_changes_nothing_and_says_what_it_would_do(version: Version) {

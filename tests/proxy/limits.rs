@@ -4,13 +4,14 @@ use crate::on_each_version;
 use crate::scene::Client::{A, B};
 use crate::scene::Scene;
 use crate::scene::Step::{NewBackends, Pinned};
-use crate::support::message::{self, PROTOCOL_3_0, close_statement, parse, query, run, unnamed};
+use crate::support::message::{self, PROTOCOL_3_0, bind, close_statement, parse, query, run, unnamed};
 use crate::support::{Raw, Version, eventually};
 
 on_each_version!(
     clients_are_limited_but_cancels_still_pass,
     logins_are_limited_in_time_and_size,
     statements_are_limited_in_number_and_size,
+    a_long_batch_holds_neither_its_texts_nor_its_names,
     what_is_too_large_or_deep_to_rewrite_passes_untouched,
     state_set_by_a_statement_too_large_to_rewrite_does_not_leak,
 );
@@ -59,6 +60,21 @@ async fn statements_are_limited_in_number_and_size(version: Version) {
     other.sync(&[large("a")]).await.ok();
     assert_eq!(other.sync(&[large("b")]).await.sqlstate(), "54000");
     other.sync(&[close_statement("a"), large("b")]).await.ok();
+}
+
+async fn a_long_batch_holds_neither_its_texts_nor_its_names(version: Version) {
+    let scene = Scene::new(version, 1).await;
+    let mut client = scene.proxy.raw().await;
+    client.execute("BEGIN").await;
+    client.sync(&[parse("one", "SELECT 1", &[])]).await.ok();
+    let (before, padding) = (scene.proxy.peak_memory(), "x".repeat(1 << 20));
+    for number in 0..80 {
+        client.send(unnamed(format!("SELECT {number} /* {padding} */"), &[])).await;
+        client.send(bind(&format!("{number}{padding}"), "one", &[])).await;
+    }
+    assert_eq!(client.sync(&[]).await.ok().rows().len(), 80);
+    let growth = scene.proxy.peak_memory() - before;
+    assert!(growth < 50 << 20, "it grew by {growth} bytes");
 }
 
 const SMALL_REWRITES: &str =

@@ -3,9 +3,9 @@
 use crate::on_each_version;
 use crate::scene::Client::{A, B};
 use crate::scene::Step::{Connect, NewBackends, Pinned};
-use crate::scene::{Scene, Step};
-use crate::support::Version;
+use crate::scene::{Scene, Step, new_role};
 use crate::support::message::{bind_formats, execute, parse, query, run, sync, unnamed};
+use crate::support::{Postgres, Version};
 
 on_each_version!(
     every_way_to_set_follows_its_client,
@@ -14,6 +14,9 @@ on_each_version!(
     rollback_and_savepoints_undo_settings,
     set_config_is_followed_with_bound_arguments,
     roles_follow_their_client,
+    resetting_the_session_user_returns_to_the_startup_role,
+    a_deferrable_default_holds_up_no_one,
+    leaving_read_only_is_not_taken_for_a_failover,
     a_custom_setting_is_never_seen_by_another_client,
     settings_that_hamper_the_proxys_own_statements_hurt_no_one,
     what_drivers_send_at_connect_does_not_pin,
@@ -226,4 +229,36 @@ async fn what_drivers_send_at_connect_does_not_pin(version: Version) {
     ]);
     scene.compare("", &script).await;
     assert_eq!(scene.proxy.metric("pghoist_pins_total").await, 0.0);
+}
+
+async fn resetting_the_session_user_returns_to_the_startup_role(version: Version) {
+    let role = new_role(&Postgres::shared(version).endpoint(), "").await.user.leak();
+    let script = watched([
+        Connect(A, vec![("role", role)]),
+        A.query("RESET SESSION AUTHORIZATION"),
+        A.query("SET SESSION AUTHORIZATION DEFAULT; RESET ALL; SELECT current_user"),
+        A.sync(&[unnamed("RESET SESSION AUTHORIZATION", &[])]),
+    ]);
+    Scene::new(version, 1).await.compare("", &script).await;
+}
+
+async fn a_deferrable_default_holds_up_no_one(version: Version) {
+    let mut scene = Scene::new(version, 1).await;
+    scene.admin.execute("BEGIN ISOLATION LEVEL SERIALIZABLE; CREATE TABLE t AS SELECT 1").await;
+    let (mut reporter, mut other) = (scene.proxy.raw().await, scene.proxy.raw().await);
+    reporter
+        .execute(
+            "SET SESSION CHARACTERISTICS AS TRANSACTION ISOLATION LEVEL SERIALIZABLE, READ ONLY, DEFERRABLE",
+        )
+        .await;
+    assert_eq!(other.value("SELECT current_setting('transaction_deferrable')").await, "off");
+    assert_eq!(reporter.value("SHOW transaction_deferrable").await, "on");
+}
+
+async fn leaving_read_only_is_not_taken_for_a_failover(version: Version) {
+    let scene = Scene::new(version, 1).await;
+    let mut client = scene.proxy.raw().await;
+    let backend = client.value("SET default_transaction_read_only = on; SELECT pg_backend_pid()").await;
+    client.sync(&[unnamed("DISCARD ALL", &[])]).await.ok();
+    assert_eq!(client.value("SELECT pg_backend_pid()").await, backend);
 }

@@ -4,7 +4,7 @@ use futures_util::future::join_all;
 
 use crate::on_each_version;
 use crate::scene::{Scene, new_role};
-use crate::support::message::{query, unnamed};
+use crate::support::message::{describe_statement, parse, query, run, unnamed};
 use crate::support::{Postgres, Proxy, Version, eventually};
 
 on_each_version!(
@@ -58,15 +58,18 @@ async fn waiters_are_served_in_order(version: Version) {
 async fn a_wait_times_out_with_a_clear_error(version: Version) {
     let mut scene = Scene::new(version, 1).await;
     let (mut holder, mut waiter) = (scene.proxy.raw().await, scene.proxy.raw().await);
+    waiter.sync(&[parse("known", "SELECT 1", &[]), unnamed("SELECT 2", &[])]).await.ok();
     holder.execute("BEGIN").await;
     scene.proxy.reload("pool.wait_timeout = '100ms'").await;
+    let described = waiter.sync(&[describe_statement("known")]).await;
+    let named = waiter.sync(&[parse("promoted", "SELECT 2", &[]), run("promoted", &[])]).await;
     let simple = waiter.query("CREATE TABLE never ()").await;
     let extended = waiter.sync(&[unnamed("CREATE TABLE never ()", &[]), unnamed("SELECT 1", &[])]).await;
-    for replies in [simple, extended] {
+    for replies in [described, named, simple, extended] {
         assert_eq!((replies.tags(), replies.sqlstate()), ("EZ".into(), "53300".into()));
         assert!(replies[0].message().contains("waiting for a connection"), "{replies:?}");
     }
-    assert_eq!(scene.proxy.metric("pghoist_pool_timeouts_total").await, 2.0);
+    assert_eq!(scene.proxy.metric("pghoist_pool_timeouts_total").await, 4.0);
 
     scene.proxy.reload("").await;
     holder.execute("COMMIT").await;

@@ -122,7 +122,11 @@ impl Words<'_> {
             _ if token.is_word(self.sql, "true") || token.is_word(self.sql, "false") => self.name().map(Ok),
             _ => None,
         };
-        let type_only = |token: &Token| matches!(token.kind, TokenKind::Word | TokenKind::Close);
+        const TYPE_WORDS: [&str; 7] = ["text", "varchar", "character", "varying", "name", "bool", "boolean"];
+        let sql = self.sql;
+        let type_only = |token: &Token| {
+            token.kind == TokenKind::Close || TYPE_WORDS.iter().any(|word| token.is_word(sql, word))
+        };
         let typed = (self.eat_symbol(b"::") || cast && self.eat("as")) && self.tokens.iter().all(type_only);
         value.filter(|_| self.tokens.is_empty() || typed)
     }

@@ -41,6 +41,7 @@ fn every_spelling_of_a_setting_is_found() {
         ("SELECT pg_catalog.\"set_config\"('A.b'::text, f(1, 2), false)", "a.b"),
         ("WITH x AS (SELECT set_config(CAST('a.b' AS text), '1', 1 = 2)) TABLE x", "a.b"),
         ("SELECT set_config('a.b', '1', true AND false)", "a.b"),
+        ("SELECT set_config('a.b', '1', true::bool AND false)", "a.b"),
         ("DO $$ BEGIN EXECUTE 'SET app.x = 1.5'; END $$", "app.x"),
     ] {
         assert_eq!(names(&effects(sql).changes.settings), expected, "{sql}");

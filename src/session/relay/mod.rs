@@ -138,6 +138,8 @@ struct Flight {
     queries: u32,
     /// Something that may begin a transaction block.
     has_command: bool,
+    /// Bytes of statements that are kept until their Parse is answered.
+    held_text: usize,
     /// For how long replies were left unread because the client did not keep up.
     stalled: Duration,
 }

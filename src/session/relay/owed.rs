@@ -92,6 +92,9 @@ impl Relay {
             matches!(owed.undo, Some(Undo::Forget(_) | Undo::Remember(_) | Undo::Unprepare(_)));
         self.batch.has_work |= matches!(owed.sent, Sent::Bind | Sent::Execute);
         self.batch.sets_unnamed |= owed.unnamed.is_some();
+        if let (Some(Some(parsed)), _) | (_, Some(Undo::Forget(parsed))) = (&owed.unnamed, &owed.undo) {
+            self.flight.held_text += parsed.text().len();
+        }
         if self.synced {
             self.barrier |= std::mem::take::<Batch>(&mut self.batch).changes_state;
         }

@@ -89,7 +89,7 @@ impl Relay {
         let same =
             last.filter(|it| it.study.dialect == self.dialect && sql.is_some() && it.sql.as_deref() == sql);
         let (sql, study) = match same {
-            Some(same) => (same.sql.clone(), same.study.clone()),
+            Some(same) => (same.sql.clone(), request.study.insert(same.study.clone()).clone()),
             None => {
                 let study = self.study(request, sql)?;
                 (sql.map(|sql| kept(&body, sql)), study)

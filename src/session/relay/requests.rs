@@ -21,6 +21,7 @@ const ALWAYS_HELD: usize = 1 << 20;
 /// Scanning a longer text would hold up other clients.
 const STUDIED_INLINE: usize = 64 * 1024;
 const MAX_OWED: usize = 4096;
+const MAX_HELD_TEXT: usize = 8 << 20;
 
 /// A message from the client. Its handler may stop for a [`Need`] and be called again, so it must change
 /// nothing twice on the way there.
@@ -77,7 +78,8 @@ impl Relay {
             Some(far) => self.send_marker_if_due(far),
             None => {}
         }
-        self.barrier = !self.owed.is_empty() && (self.barrier || self.owed.len() >= MAX_OWED);
+        let is_far_ahead = self.owed.len() >= MAX_OWED || self.flight.held_text >= MAX_HELD_TEXT;
+        self.barrier = !self.owed.is_empty() && (self.barrier || is_far_ahead);
         if self.barrier {
             return Err(Need::Traffic);
         }
@@ -270,6 +272,7 @@ impl Relay {
                 Some(Study::of(sql, self.dialect).sets_the_scene(sql))
             }
             BIND => of(body.cstr().and(body.cstr())?),
+            DESCRIBE => of(body.u8().and(body.cstr())?),
             _ => Some(request.study.as_ref()?.sets_the_scene(body.cstr().and(body.cstr())?)),
         }
     }

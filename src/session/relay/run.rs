@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use crate::governor::Ticket;
 use crate::session::effects::Effects;
+use crate::session::statements::significant;
 use crate::sql::Positions;
 use crate::wire::Fault;
 use crate::wire::backend::Column;
@@ -79,11 +80,11 @@ pub struct Portals {
 
 impl Portals {
     pub fn get(&self, name: &[u8]) -> Option<Arc<Run>> {
-        if name.is_empty() { self.unnamed.clone() } else { self.named.get(name).cloned() }
+        if name.is_empty() { self.unnamed.clone() } else { self.named.get(significant(name)).cloned() }
     }
 
     pub fn set(&mut self, name: &[u8], run: Option<Arc<Run>>) {
-        match (name, run) {
+        match (significant(name), run) {
             ([], run) => self.unnamed = run,
             (name, Some(run)) => drop(self.named.insert(Bytes::copy_from_slice(name), run)),
             (name, None) => drop(self.named.remove(name)),
