@@ -22,8 +22,8 @@ def main() -> None:
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but soak"
     )
-    parser.add_argument("--rounds", type=int, default=5, help="runs of each side (5)")
-    parser.add_argument("--seconds", type=int, default=2, help="about the length of a run (2)")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each side, for growth and latency (3)")
+    parser.add_argument("--seconds", type=int, default=8, help="about how long each side runs (8)")
     parser.add_argument("--minutes", type=float, default=10, help="the length of the soak (10)")
     parser.add_argument("--protocol", action="append", choices=("simple", "extended", "prepared"))
     parser.add_argument("--clients", action="append", type=int)

@@ -11,6 +11,9 @@ from harness.postgres import Postgres
 from .stand import MEGABYTE, POOL_SIZE, Route, ask, copy_in, pgbouncer, pghoist, query, raw_socket, rows
 from .turns import TURN_SECONDS, Turn, in_rotation, pgbench_turns
 
+# One start of a process can be several percent faster than the next.
+STARTS = 3
+
 
 def heading(unit: str) -> None:
     print(f"\n{f'{unit}/s':>36}{'':20}{f'proxy CPU µs/{unit}':>38}")
@@ -30,12 +33,24 @@ def report(name: str, direct: list[Turn], rival: list[Turn], ours: list[Turn]) -
     )
 
 
-def compare_pgbench(name: str, postgres: Postgres, rival: Route, options: list[str], seconds: int) -> None:
-    with pghoist(postgres) as ours:
-        direct = Route("direct", postgres.url)
-        turns = pgbench_turns(postgres, options, [rival, ours], round(seconds / TURN_SECONDS))
-        alone = pgbench_turns(postgres, options, [direct], 5)
-        report(name, alone[direct], turns[rival], turns[ours])
+def compare_pgbench(
+    name: str,
+    postgres: Postgres,
+    options: list[str],
+    seconds: int,
+    mode: str = "transaction",
+    pool_size: int = POOL_SIZE,
+) -> None:
+    direct = Route("direct", postgres.url)
+    rival_turns, our_turns = [], []
+    for _ in range(STARTS):
+        with pgbouncer(postgres, mode, pool_size) as rival, pghoist(postgres) as ours:
+            turns = pgbench_turns(
+                postgres, options, [rival, ours], round(seconds / TURN_SECONDS / STARTS) or 1
+            )
+        rival_turns += turns[rival]
+        our_turns += turns[ours]
+    report(name, pgbench_turns(postgres, options, [direct], 5)[direct], rival_turns, our_turns)
 
 
 def point_reads(postgres: Postgres, arguments: Namespace) -> None:
@@ -44,15 +59,13 @@ def point_reads(postgres: Postgres, arguments: Namespace) -> None:
         for clients in arguments.clients or (1, 16, 256):
             # Before 1.21, PgBouncer keeps prepared statements only in session mode.
             pooling = ("session", max(clients, POOL_SIZE)) if protocol == "prepared" else ()
-            with pgbouncer(postgres, *pooling) as rival:
-                options = [f"-M{protocol}", f"-c{clients}"]
-                compare_pgbench(f"{protocol} {clients}", postgres, rival, options, arguments.seconds)
+            options = [f"-M{protocol}", f"-c{clients}"]
+            compare_pgbench(f"{protocol} {clients}", postgres, options, arguments.seconds, *pooling)
 
 
 def connections(postgres: Postgres, arguments: Namespace) -> None:
     heading("login")
-    with pgbouncer(postgres) as rival:
-        compare_pgbench("connect, SCRAM", postgres, rival, ["-C", "-c1"], arguments.seconds)
+    compare_pgbench("connect, SCRAM", postgres, ["-C", "-c1"], arguments.seconds)
 
 
 def bulk(postgres: Postgres, arguments: Namespace) -> None:

@@ -38,7 +38,9 @@ def in_rotation(routes: list[Route], rounds: int) -> Iterator[Route]:
 @contextlib.contextmanager
 def paused_pgbench(command: list[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
     """It has logged in and run for a moment. On leaving, `log` has a line for each transaction."""
-    process = subprocess.Popen([*command, "-T3600", "--log", f"--log-prefix={log}"], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*command, "-T3600", "--log", f"--log-prefix={log}"], stdout=subprocess.DEVNULL
+    )
     written = log.with_suffix(f".{process.pid}")
     try:
         eventually(lambda: written.exists() and written.stat().st_size > 0, lambda: "pgbench did not start")

@@ -45,7 +45,7 @@ impl Metrics {
     }
 
     pub fn readings(&self) -> Readings {
-        Readings(self.0.render())
+        Readings::of(&self.0.render())
     }
 
     /// The Prometheus text format.
