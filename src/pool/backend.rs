@@ -33,6 +33,7 @@ pub enum Phase {
 
 pub struct Backend {
     pub link: Link,
+    pub pid: i32,
     pub phase: Phase,
     pub status: Status,
     /// What it has reported with ParameterStatus.
@@ -53,6 +54,7 @@ impl Backend {
         let now = Instant::now();
         Self {
             link: dialed.link,
+            pid: dialed.cancel.pid(),
             phase: Phase::Ready,
             status: Status::Idle,
             parameters: Arc::new(dialed.parameters.into_iter().collect()),

@@ -86,6 +86,10 @@ impl Seat {
         Ok(Self { service: service.clone(), pid, member })
     }
 
+    pub fn pid(&self) -> i32 {
+        self.pid
+    }
+
     pub fn put_key(&self, out: &mut BytesMut) {
         put_frame(out, backend::KEY_DATA, |out| {
             out.put_i32(self.pid);

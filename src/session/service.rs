@@ -147,8 +147,13 @@ impl Service {
                 Status::Idle.put(&mut link.outbound);
                 let (mode, _) = config.pool_for(pool.database(), pool.user());
                 let pins = if mode == PoolMode::Session { Pins::SESSION_MODE } else { Pins::empty() };
-                let relay =
-                    Relay::new(self.clone(), pool.clone(), SessionState::new(startup, pins), parameters);
+                let relay = Relay::new(
+                    self.clone(),
+                    pool.clone(),
+                    SessionState::new(startup, pins),
+                    parameters,
+                    seat.pid(),
+                );
                 return Some(Box::new(Conversation::new(self, pool, seat, Client::new(link), relay)));
             }
             Ok((seat, Err(own_backend))) => pass_through(seat, link, own_backend).await,

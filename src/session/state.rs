@@ -24,6 +24,8 @@ pub struct SessionState {
     pub prepared_changes: Changes,
     /// The role was set and not reset, so `none` may differ from the default.
     pub role_was_set: bool,
+    /// It has called `pg_backend_pid()`, so that is the id it knows itself by.
+    pub knows_backend_pid: bool,
     /// `pghoist.mode`, as far as the statements sent so far tell.
     pub mode: Option<Mode>,
     /// Tells this transaction's way of reading literals from any other, once it may have changed.
@@ -41,6 +43,7 @@ impl SessionState {
             undone: false,
             prepared_changes: Changes::default(),
             role_was_set: false,
+            knows_backend_pid: false,
             mode,
             literal_salt: 0,
         }
@@ -63,6 +66,7 @@ impl SessionState {
 
     /// Takes note of a statement that is being sent. `params` is `None` where they cannot be read.
     pub fn expect(&mut self, effects: &Effects, params: Option<&[Param]>) {
+        self.knows_backend_pid |= effects.asks_backend_pid;
         let mut alters_literals = effects.alters_literals;
         let mut changes = effects.changes.clone();
         changes.may_unpin &= self.pins | self.changes.as_ref().map_or(Pins::empty(), |it| it.may_pin);

@@ -5,12 +5,13 @@ use crate::scene::Client::{A, B};
 use crate::scene::Scene;
 use crate::scene::Step::Pinned;
 use crate::support::message::{self, unnamed};
-use crate::support::{Version, eventually};
+use crate::support::{Replies, Version, eventually};
 
 on_each_version!(
     a_held_cursor_outlives_its_transaction,
     advisory_locks_belong_to_their_client,
     a_listener_hears_while_idle,
+    a_listener_knows_its_own_notifications,
     temporary_objects_belong_to_their_client,
     sql_prepare_belongs_to_its_client,
     a_backend_is_reset_when_its_pinned_client_leaves,
@@ -82,6 +83,21 @@ async fn a_listener_hears_while_idle(version: Version) {
         B.query("SELECT pg_listening_channels()"),
     ];
     Scene::new(version, 2).await.compare("", &script).await;
+}
+
+async fn a_listener_knows_its_own_notifications(version: Version) {
+    let mut scene = Scene::new(version, 1).await;
+    let notify = format!("NOTIFY {}", scene.direct.user);
+    let mut listener = scene.proxy.raw().await;
+    listener.execute(&format!("LISTEN {}", scene.direct.user)).await;
+    let sender = |replies: Replies| replies.tagged(b'A').next().unwrap().body[..4].to_vec();
+    let pid = |text: String| text.parse::<i32>().unwrap().to_be_bytes();
+
+    assert_eq!(sender(listener.execute(&notify).await), listener.cancel_key()[..4]);
+    let other = pid(scene.admin.value(&format!("{notify}; SELECT pg_backend_pid()")).await);
+    assert_eq!(sender(listener.until(b'A').await), other);
+    let own = pid(listener.value("SELECT pg_backend_pid()").await);
+    assert_eq!(sender(listener.execute(&notify).await), own);
 }
 
 async fn temporary_objects_belong_to_their_client(version: Version) {

@@ -100,6 +100,7 @@ pub struct Effects {
     pub blocks: bool,
     /// Its text was not read, so only its command tags tell what it was.
     pub unread: bool,
+    pub asks_backend_pid: bool,
     /// Databases that must have no other connection.
     pub needs_alone: BTreeSet<Vec<u8>>,
 }

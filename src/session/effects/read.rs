@@ -157,6 +157,7 @@ impl Effects {
             {
                 changes.other_settings = true;
             }
+            b"pg_backend_pid" => self.asks_backend_pid = true,
             b"setseed" => changes.may_pin |= Pins::PROCESS_STATE,
             b"pg_advisory_lock" | b"pg_advisory_lock_shared" => changes.may_pin |= Pins::ADVISORY_LOCK,
             b"pg_try_advisory_lock" | b"pg_try_advisory_lock_shared" => {

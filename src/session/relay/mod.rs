@@ -73,12 +73,20 @@ pub struct Far<'a> {
     pub prepared: &'a mut Prepared,
     pub parameters: &'a mut Arc<Settings>,
     pub settings: &'a mut Arc<Settings>,
+    pub pid: i32,
 }
 
 impl<'a> From<&'a mut Backend> for Far<'a> {
     fn from(backend: &'a mut Backend) -> Self {
-        let Backend { link, prepared, parameters, settings, .. } = backend;
-        Self { inbound: &mut link.inbound, outbound: &mut link.outbound, prepared, parameters, settings }
+        let Backend { link, prepared, parameters, settings, pid, .. } = backend;
+        Self {
+            inbound: &mut link.inbound,
+            outbound: &mut link.outbound,
+            prepared,
+            parameters,
+            settings,
+            pid: *pid,
+        }
     }
 }
 
@@ -148,6 +156,8 @@ pub struct Relay {
     service: Arc<Service>,
     pool: Arc<Pool>,
     pub state: SessionState,
+    /// The process id that the client was told at login.
+    pid: i32,
     statements: Statements,
     unnamed: Unnamed,
     portals: run::Portals,
@@ -199,17 +209,19 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// `parameters` are those that the client was told at login.
+    /// `parameters` and `pid` are what the client was told at login.
     pub fn new(
         service: Arc<Service>,
         pool: Arc<Pool>,
         state: SessionState,
         parameters: Arc<Settings>,
+        pid: i32,
     ) -> Self {
         Self {
             service,
             pool,
             state,
+            pid,
             statements: Statements::default(),
             unnamed: Unnamed::default(),
             portals: run::Portals::default(),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bytes::{Buf, BytesMut};
+use bytes::{Buf, BufMut, BytesMut};
 
 use super::owed::{Owed, Sent, Undo};
 use super::run::Altered;
@@ -13,7 +13,7 @@ use crate::session::pins::Pins;
 use crate::session::state::RESTORE_COLUMN;
 use crate::session::statements::{Statements, signature_of};
 use crate::wire::backend::{self, *};
-use crate::wire::{Fault, HEADER_LEN, Header, Reader, SqlState};
+use crate::wire::{Fault, HEADER_LEN, Header, Reader, SqlState, put_frame};
 
 /// This much of a reply is held to be looked at. The rest of a longer one streams.
 const INSPECTED: usize = 1 << 20;
@@ -101,7 +101,7 @@ impl Relay {
             (ROW_DESCRIPTION | NO_DATA, Some(Sent::Describe | Sent::Query)) => {}
             (COPY_IN_RESPONSE, Some(_)) => self.copy_in.active = true,
             (PARAMETER_STATUS, _) => return Ok(self.parameter_status(body, far)),
-            (NOTIFICATION, _) => return Ok(Shown::Same),
+            (NOTIFICATION, _) => return Ok(self.notification(body, far, out)),
             (
                 READY | PARSE_COMPLETE | BIND_COMPLETE | CLOSE_COMPLETE | COMMAND_COMPLETE | ROW_DESCRIPTION,
                 _,
@@ -240,6 +240,19 @@ impl Relay {
         }
         self.copy_in.end(true);
         if altered { Shown::Error(fault) } else { Shown::Same }
+    }
+
+    /// A client tells its own notifications by the process id that it knows.
+    fn notification(&self, body: &[u8], far: &Far<'_>, out: &mut BytesMut) -> Shown {
+        let mut rest = Reader(body);
+        if rest.i32() != Some(far.pid) || self.state.knows_backend_pid {
+            return Shown::Same;
+        }
+        put_frame(out, NOTIFICATION, |out| {
+            out.put_i32(self.pid);
+            out.put_slice(rest.0);
+        });
+        Shown::Nothing
     }
 
     fn parameter_status(&mut self, body: &[u8], far: &mut Far<'_>) -> Shown {

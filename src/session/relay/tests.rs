@@ -28,8 +28,13 @@ impl Bench {
         let pools = Pools::new(config.clone(), dialer);
         let gate = Gate::new(config.load_full(), pools.clone()).unwrap();
         let state = SessionState::new(Arc::default(), Pins::empty());
-        let relay =
-            Relay::new(Service::new(config, pools.clone(), gate), pools.get("d", "u"), state, Arc::default());
+        let relay = Relay::new(
+            Service::new(config, pools.clone(), gate),
+            pools.get("d", "u"),
+            state,
+            Arc::default(),
+            1,
+        );
         let (from_client, to_client, from_backend, to_backend, prepared) = Default::default();
         Self { relay, from_client, to_client, from_backend, to_backend, prepared }
     }
@@ -42,6 +47,7 @@ impl Bench {
             prepared: &mut self.prepared,
             parameters: &mut parameters,
             settings: &mut settings,
+            pid: 2,
         };
         self.relay.advance(Side { inbound: &mut self.from_client, outbound: &mut self.to_client }, Some(far))
     }
