@@ -11,6 +11,8 @@ use crate::wire::backend::rows_in_tag;
 /// Uncounted runs through the proxy, in which it tries the forms.
 pub const WARM_UP: usize = 6;
 pub const RUNS: usize = 3;
+/// A quick statement runs more often, since one stall would be most of its time.
+const LEAST_TIME: Duration = Duration::from_millis(500);
 
 pub struct Client(Backend);
 
@@ -61,14 +63,18 @@ pub async fn compare(case: &Case, direct: &mut Client, proxied: &mut Client) -> 
         answers.push(proxied.run(case).await?.1);
     }
     let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..RUNS {
+    let start = Instant::now();
+    while times[0].len() < RUNS || start.elapsed() < LEAST_TIME {
         for (client, times) in [&mut *direct, &mut *proxied].into_iter().zip(&mut times) {
             let (elapsed, answer) = client.run(case).await?;
             times.push(elapsed);
             answers.push(answer);
         }
     }
-    let [direct, proxied] = times.map(|mut times| *times.select_nth_unstable(RUNS / 2).1);
+    let [direct, proxied] = times.map(|mut times| {
+        times.sort();
+        times[times.len() / 2]
+    });
     let rows = answers.first().map_or(0, |answer| rows_in_tag(answer.tag.as_bytes()));
     Ok(Comparison { direct, proxied, rows, same: answers.windows(2).all(|pair| pair[0] == pair[1]) })
 }

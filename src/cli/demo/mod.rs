@@ -86,8 +86,8 @@ async fn perform(arguments: &DemoArgs) -> Result<(Stage, bool), String> {
         all_same &= comparison.same;
     }
     let method = format!(
-        "Medians of {} alternating runs, after pghoist had seen each statement {} times. It keeps a rewrite\n\
-         only where it measures a gain, and leaves the rest as they are.",
+        "Medians of {} or more alternating runs, after pghoist had seen each statement {} times. It keeps\n\
+         a rewrite only where it measures a gain, and leaves the rest as they are.",
         measure::RUNS,
         measure::WARM_UP
     );
