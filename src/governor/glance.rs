@@ -7,7 +7,8 @@ use crate::sql::{Dialect, Lexer, Token, TokenKind, Verb};
 pub struct Glance {
     /// Without its values.
     pub text: String,
-    /// It has a subquery, a second table or `SELECT DISTINCT`. Apart from big lists, every rule and finding needs one.
+    /// It has a subquery, a second table or `SELECT DISTINCT`. Every rule and finding needs one
+    /// of these, or a big list.
     pub is_worth_parsing: bool,
     /// It has `IN (SELECT …)` and a `NOT`, or `ALL (SELECT …)`, which can run for hours.
     pub may_be_hopeless: bool,

@@ -10,7 +10,6 @@ use super::metrics::{Retirement, Verification};
 use super::policy::{Failure, ORIGINAL, Standing};
 use super::shape::Shape;
 use super::variant::{Entry, Variant};
-
 use crate::pool::{Backend, Pool, Settings};
 
 pub struct Job {

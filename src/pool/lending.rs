@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use bytes::Bytes;
-
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio::time::timeout;

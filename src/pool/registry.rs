@@ -82,7 +82,6 @@ impl Pools {
         let ledger = Mutex::new(Ledger::new(config.load().pool.max_backends));
         let shared =
             Shared { config, dialer: ArcSwap::from_pointee(dialer), metrics: Metrics::new(), ledger };
-
         Arc::new(Self { shared: Arc::new(shared), by_name: Mutex::default(), accounts: 0.into() })
     }
 

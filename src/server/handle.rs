@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use metrics::{Counter, counter, describe_counter};
-
 use tokio::sync::Mutex;
 
 use super::health::Health;

@@ -29,7 +29,9 @@ impl Listener {
                 let socket = tcp_socket(*address)?;
                 socket.set_reuseaddr(true)?;
                 // `[::]` would otherwise take the port for IPv4 too.
-                let is_ipv4_twin = |other: &Listen| matches!(other, Listen::Tcp(SocketAddr::V4(it)) if it.port() == address.port());
+                let port = address.port();
+                let is_ipv4_twin =
+                    |other: &Listen| matches!(other, Listen::Tcp(it) if it.is_ipv4() && it.port() == port);
                 if address.is_ipv6() && config.listen.iter().any(is_ipv4_twin) {
                     SockRef::from(&socket).set_only_v6(true)?;
                 }
@@ -38,7 +40,6 @@ impl Listener {
                     (config.pool.stall_timeout / 4).clamp(Duration::from_secs(1), Duration::from_secs(3600));
                 let keepalive = TcpKeepalive::new().with_time(period).with_interval(period).with_retries(3);
                 SockRef::from(&socket).set_tcp_keepalive(&keepalive)?;
-
                 socket.bind(*address)?;
                 socket.listen(BACKLOG).map(Self::Tcp)
             }

@@ -199,7 +199,6 @@ impl Relay {
     fn stop_clock(&mut self, finished: bool, rows: u64, error: Option<SqlState>) {
         let now = self.now();
         let Some(owed) = self.owed.front_mut().filter(|owed| !owed.hidden || error.is_some()) else { return };
-
         if let Some(since) = owed.since.take() {
             self.service.metrics.statements.increment(1);
             self.service.metrics.statement_duration.record(now - since);
