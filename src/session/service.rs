@@ -83,7 +83,7 @@ impl Service {
         let limit = self.config.load().limits.max_clients;
         if self.is_draining() {
             self.metrics.refused_draining.increment(1);
-            Some(Fault::fatal(SqlState(*b"57P03"), "pghoist is shutting down"))
+            Some(Fault::fatal(SqlState::CANNOT_CONNECT_NOW, "pghoist is shutting down"))
         } else if clients >= limit {
             self.metrics.refused_full.increment(1);
             let message =

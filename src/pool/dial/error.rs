@@ -6,8 +6,6 @@ use crate::auth::ScramError;
 use crate::config::Host;
 use crate::wire::{Fault, SqlState};
 
-const CANNOT_CONNECT_NOW: SqlState = SqlState(*b"57P03");
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     /// Nothing was learnt about the credential. Another host may do.
@@ -44,7 +42,7 @@ impl DialError {
 
     pub(super) fn from_postgres(fault: Fault, authenticated: bool) -> Self {
         let cause = match fault.code() {
-            CANNOT_CONNECT_NOW | SqlState::ADMIN_SHUTDOWN => Cause::Unreachable,
+            SqlState::CANNOT_CONNECT_NOW | SqlState::ADMIN_SHUTDOWN => Cause::Unreachable,
             _ if authenticated => Cause::RefusedAfterLogin,
             _ => Cause::Refused,
         };
@@ -54,7 +52,7 @@ impl DialError {
     /// For a client that is logging in. libpq goes on to its next host after `57P03` alone.
     pub fn into_refusal(self) -> Fault {
         match self.cause {
-            Cause::Unreachable => self.fault.with(b'C', CANNOT_CONNECT_NOW.to_string()),
+            Cause::Unreachable => self.fault.with(b'C', SqlState::CANNOT_CONNECT_NOW.to_string()),
             _ => self.fault,
         }
     }
@@ -63,8 +61,8 @@ impl DialError {
     pub(super) fn from_all(failures: Vec<(&Host, Self)>) -> Self {
         let reasons: Vec<String> =
             failures.iter().map(|(host, error)| format!("{host}: {}", error.fault.message())).collect();
-        let starting = failures.iter().any(|(_, error)| error.fault.code() == CANNOT_CONNECT_NOW);
-        let code = if starting { CANNOT_CONNECT_NOW } else { SqlState::CONNECTION_FAILURE };
+        let starting = failures.iter().any(|(_, error)| error.fault.code() == SqlState::CANNOT_CONNECT_NOW);
+        let code = if starting { SqlState::CANNOT_CONNECT_NOW } else { SqlState::CONNECTION_FAILURE };
         let message = format!("pghoist cannot connect to Postgres at {}", reasons.join("; "));
         Self { cause: Cause::Unreachable, fault: Fault::fatal(code, message) }
     }

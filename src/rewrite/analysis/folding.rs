@@ -3,10 +3,9 @@
 //! In `$1 = '' OR n = $1::text::int` the planner drops the second arm unread when the first is true. A form
 //! that moves that arm elsewhere has it worked out.
 
-use super::raising::is_string;
-use super::types::wider;
+use super::list_types::widens;
+use super::types::is_string;
 use crate::rewrite::Context;
-use crate::sql::oid::UNKNOWN;
 use crate::sql::tree::*;
 
 impl Context<'_> {
@@ -43,10 +42,9 @@ impl Context<'_> {
 
     fn is_failing_constant(&self, expr: &Expr) -> bool {
         let converts_safely = |operand, to: &TypeName| {
-            self.base_type_of(operand).zip(self.base_type_of(expr)).is_some_and(|(from, oid)| {
-                let is_lossless = from == UNKNOWN || from == oid || wider(from, oid) == Some(oid);
-                is_string(oid) || is_lossless && to.modifiers.is_empty()
-            })
+            self.base_type_of(operand)
+                .zip(self.base_type_of(expr))
+                .is_some_and(|(from, oid)| is_string(oid) || widens(from, oid) && to.modifiers.is_empty())
         };
         self.is_worked_out_early(expr)
             && match expr {

@@ -237,7 +237,7 @@ fn keeps_length(cast: &TypeName, target: u32) -> bool {
 }
 
 /// Postgres converts the one to the other unasked, and the same way in every session.
-fn widens(from: u32, to: u32) -> bool {
+pub(super) fn widens(from: u32, to: u32) -> bool {
     from == UNKNOWN
         || from == to
         || wider(from, to) == Some(to)

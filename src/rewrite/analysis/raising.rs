@@ -1,14 +1,14 @@
 //! Which expressions can raise an error on some row.
 //!
 //! Only what is listed here is taken to be safe. Errors of parsing and planning, such as a malformed literal,
-//! do not count: every form keeps them, and `folding` sees that none adds one. Nor do limits on size, such as a numeric of 131,072 digits, a count of a
-//! billion rows or the year 294276.
+//! do not count: every form keeps them, and `folding` sees that none adds one. Nor do limits on size, such as a
+//! numeric of 131,072 digits, a count of a billion rows or the year 294276.
 
 use std::cmp::Ordering;
 
 use super::magnitude::integer_bits;
 use super::routines::operators_of;
-use super::types::{is_exact_number, is_integer, is_moment, is_text};
+use super::types::{is_exact_number, is_integer, is_moment, is_string, is_text};
 use crate::rewrite::Context;
 use crate::sql::oid::*;
 use crate::sql::tree::*;
@@ -308,8 +308,4 @@ impl Context<'_> {
 /// Reading it from text is immutable. A date or an enum is read from text anew for each row.
 fn is_read_early(oid: u32) -> bool {
     is_exact_number(oid) || is_string(oid) || matches!(oid, FLOAT4 | FLOAT8 | BOOL | UUID | JSONB)
-}
-
-pub(super) fn is_string(oid: u32) -> bool {
-    is_text(oid) || oid == BPCHAR
 }

@@ -22,6 +22,10 @@ pub(super) fn is_text(oid: u32) -> bool {
     matches!(oid, TEXT | VARCHAR)
 }
 
+pub(super) fn is_string(oid: u32) -> bool {
+    is_text(oid) || oid == BPCHAR
+}
+
 pub(super) fn is_moment(oid: u32) -> bool {
     matches!(oid, DATE | TIMESTAMP | TIMESTAMPTZ)
 }
@@ -179,7 +183,7 @@ impl Context<'_> {
         let (left, right) = (self.type_of(left)?, self.type_of(right)?);
         let (a, b) = (self.base_type(left), self.base_type(right));
         let is_ordinary = |oid| oid < FIRST_USER_OID;
-        let is_string = |oid| is_text(oid) || matches!(oid, UNKNOWN | BPCHAR);
+        let is_string = |oid| is_string(oid) || oid == UNKNOWN;
         let oid = match (op.as_str(), a, b) {
             _ if op.is_comparison() && is_ordinary(a) && is_ordinary(b) => BOOL,
             ("||", ..) if is_string(a) && is_string(b) => {
@@ -242,7 +246,6 @@ impl Context<'_> {
     /// Built-in comparisons between the two exist and cannot raise.
     pub fn comparable(&self, a: &Expr, b: &Expr) -> bool {
         let (Some(left), Some(right)) = (self.type_of(a), self.type_of(b)) else { return false };
-        let is_string = |oid| is_text(oid) || oid == BPCHAR;
         let is_float = |oid| matches!(oid, FLOAT4 | FLOAT8);
         let is_value = |expr| matches!(expr, &Expr::Slot(_));
         common_collation(left, right).is_some()
